@@ -1,0 +1,1 @@
+"""The ready cases, one TOML file each."""

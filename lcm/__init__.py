@@ -1,0 +1,38 @@
+"""A large-eddy cloud simulator in which every raindrop has a history.
+
+The names in `__all__` are the public interface. Everything in the submodules may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from lcm.errors import InputError, RunError, Stopped
+
+if TYPE_CHECKING:
+    from lcm.case.load import load_case
+    from lcm.case.settings import Case
+    from lcm.runs.api import resume, run
+    from lcm.runs.replay import replay
+    from lcm.simulation import Simulation
+
+__all__ = ["Case", "InputError", "RunError", "Simulation", "Stopped", "load_case", "replay", "resume", "run"]
+
+# Imported on first use, so that `lcm --help` need not wait for numba.
+_HOMES = {
+    "Case": "lcm.case.settings",
+    "load_case": "lcm.case.load",
+    "Simulation": "lcm.simulation",
+    "run": "lcm.runs.api",
+    "resume": "lcm.runs.api",
+    "replay": "lcm.runs.replay",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'lcm' has no attribute '{name}'")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

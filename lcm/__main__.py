@@ -1,0 +1,3 @@
+from lcm.cli.main import main
+
+main()

@@ -1,0 +1,54 @@
+"""The building blocks of the settings: a table, and keys that know their unit, range and meaning."""
+
+from typing import Any, ClassVar
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator
+
+from lcm.case.units import to_si
+
+
+class Refusal(ValueError):
+    """A fault that shows only between keys. `key` is relative to the table that raises it."""
+
+    def __init__(self, key: str, value: object, advice: str) -> None:
+        super().__init__(advice)
+        self.key, self.value = key, value
+
+
+def key(meaning: str, default: Any = ..., **limits: Any) -> Any:
+    """A count, a switch, a choice or a table."""
+    return Field(default, description=meaning, **limits)
+
+
+def quantity(
+    meaning: str, unit: str, default: Any = ..., low: float = 0.0, high: float = 1e30, slip: str = ""
+) -> Any:
+    """A real number, or a list of them. `slip` names the usual mistake behind a value out of range."""
+    extra: dict[str, Any] = {"unit": unit, "low": low, "high": high, "slip": slip}
+    return Field(default, description=meaning, json_schema_extra=extra)
+
+
+def unit_of(field: Any) -> str | None:
+    return field.json_schema_extra["unit"] if field.json_schema_extra else None
+
+
+class Table(BaseModel):
+    model_config: ClassVar[ConfigDict] = ConfigDict(extra="forbid", frozen=True, strict=True)
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _in_si(cls, value: Any, info: ValidationInfo) -> Any:
+        rule: Any = cls.model_fields[str(info.field_name)].json_schema_extra
+        if not rule or value is None:
+            return value
+        return (
+            [_checked(item, **rule) for item in value] if isinstance(value, list) else _checked(value, **rule)
+        )
+
+
+def _checked(value: object, unit: str, low: float, high: float, slip: str) -> float:
+    number = to_si(value, unit)
+    if not low <= number <= high:
+        span = f"at least {low:g}" if high >= 1e30 else f"from {low:g} to {high:g}"
+        raise ValueError(f"give {span} {unit}".strip() + (f". {slip}" if slip and number > 0 else ""))
+    return number

@@ -1,0 +1,164 @@
+"""Reads a case from TOML, applies overrides, and turns any fault into one message."""
+
+import codecs
+import copy
+import difflib
+import os
+import re
+import tomllib
+from collections.abc import Iterator, Mapping
+from importlib.resources import files
+from pathlib import Path
+from typing import Any, get_args
+
+import numpy as np
+from pydantic import ValidationError
+
+from lcm.case.keys import Refusal, Table
+from lcm.case.settings import Case
+from lcm.errors import InputError
+
+_LARGEST_FILE = 2**26  # bytes; room for millions of history.ids
+
+
+def ready_cases() -> dict[str, str]:
+    """The text of each installed case, by name."""
+    found = {file.name: file for file in files("lcm_cases").iterdir() if file.name.endswith(".toml")}
+    return {name.removesuffix(".toml"): found[name].read_text("utf-8") for name in sorted(found)}
+
+
+def load_case(source: str | os.PathLike[str] | Case, overrides: Mapping[str, Any] | None = None) -> Case:
+    """A ready case by name, a TOML file or another `Case`, changed by `{"table.key": value}`.
+
+    Raises `InputError`, which names the key at fault.
+    """
+    raw = source.model_dump(exclude_none=True) if isinstance(source, Case) else _read(source)
+    for dotted, value in (overrides or {}).items():
+        _override(raw, dotted, _plain(value))
+    try:
+        return Case.model_validate(raw)
+    except ValidationError as error:
+        faults = error.errors()
+        first = min(faults, key=lambda fault: fault["type"] != "extra_forbidden")  # a typo causes the rest
+        raise InputError(_explain(first)) from None
+
+
+def parse_setting(text: str) -> tuple[str, Any]:
+    """KEY=VALUE from a command line. A value that is not TOML is text, so units need no quotes."""
+    dotted, equals, value = text.partition("=")
+    if not equals or not dotted.strip():
+        raise InputError(f"--set {text}: write KEY=VALUE, such as --set time.end=600")
+    try:
+        return dotted.strip(), tomllib.loads(f"value = {value}")["value"]
+    except (ValueError, RecursionError):
+        return dotted.strip(), value.strip()
+
+
+def read_text(path: Path) -> str:
+    """A user's text file, whichever byte-order mark and line ends it was saved with."""
+    try:
+        with open(path, "rb") as file:
+            data = file.read(_LARGEST_FILE + 1)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror})") from None
+    if len(data) > _LARGEST_FILE:
+        raise InputError(f"{path}: is larger than {_LARGEST_FILE >> 20} MiB. Is it the right file?")
+    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        return re.sub(r"\r\n?", "\n", data.decode("utf-16" if wide else "utf-8-sig"))
+    except UnicodeDecodeError as error:
+        line = data[: error.start].count(b"\n") + 1
+        raise InputError(f"{path}, line {line}: is not UTF-8 text. Save the file as UTF-8.") from None
+
+
+def _read(source: str | os.PathLike[str]) -> dict[str, Any]:
+    ready, path = ready_cases(), Path(source)
+    if isinstance(source, str) and source in ready:
+        text = ready[source]
+    elif os.path.exists(path):
+        text = read_text(path)
+    else:
+        raise InputError(f"{source}: no such file or ready case. The ready cases are {', '.join(ready)}.")
+    try:
+        return {"name": path.stem} | tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        advice = 'Text, and a number with a unit, go in quotes: end = "35 min".'
+        raise InputError(f"{source}: is not valid TOML: {error}. {advice}") from None
+
+
+def _plain(value: Any) -> Any:
+    """What TOML would have given for a value from Python."""
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, list | tuple | range):
+        return [_plain(item) for item in value]
+    return (
+        {name: _plain(item) for name, item in value.items()}
+        if isinstance(value, Mapping)
+        else copy.copy(value)
+    )
+
+
+def _override(raw: dict[str, Any], dotted: str, value: Any) -> None:
+    parts = re.sub(r"\[(\d+)\]", r".\1", dotted).split(".")
+    node: Any = raw
+    for depth, part in enumerate(parts):
+        above, place = ".".join(parts[:depth]), part
+        if isinstance(node, list) and len(node) == 1 and not part.isdecimal():
+            node = node[0]  # a lone aerosol mode needs no number
+        if isinstance(node, list):
+            if not part.isdecimal() or int(part) >= len(node):
+                raise InputError(
+                    f"{dotted}: {above} has {len(node)} entries. Number one from 0, as in {above}.0"
+                )
+            place = int(part)  # type: ignore[assignment]
+        elif not isinstance(node, dict):
+            raise InputError(f"{dotted}: {above} is a value and not a table. Set {above} itself.")
+        if depth == len(parts) - 1:
+            node[place] = value
+        else:
+            node = node[place] if isinstance(node, list) else node.setdefault(place, {})
+
+
+def known_keys(table: type[Table] = Case, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Every table and key, dotted, with its pydantic field."""
+    for name, field in table.model_fields.items():
+        yield prefix + name, field
+        for kind in (field.annotation, *get_args(field.annotation)):
+            if isinstance(kind, type) and issubclass(kind, Table):
+                yield from known_keys(kind, f"{prefix}{name}.")
+
+
+def _suggest(dotted: str) -> str:
+    known = [name for name, _ in known_keys()]
+    wanted = re.sub(r"\.\d+", "", dotted.lower())
+    table, _, last = wanted.rpartition(".")
+    siblings = [name.rpartition(".")[2] for name in known if name.rpartition(".")[0] == table]
+    nearest = [f"{table}.{name}".lstrip(".") for name in difflib.get_close_matches(last, siblings, 1)]
+    nearest += [name for name in known if name.endswith("." + last)]
+    return f"Did you mean {nearest[0]}?" if nearest else f"The keys here are {', '.join(siblings)}."
+
+
+def _explain(fault: Any) -> str:
+    names = [str(part) for part in fault["loc"]]
+    if fault["type"] == "extra_forbidden":
+        return f"{'.'.join(names)}: unknown key. {_suggest('.'.join(names))}"
+    value, cause = fault["input"], fault.get("ctx", {}).get("error")
+    if isinstance(cause, Refusal):
+        names, value = [*names, cause.key], cause.value
+    dotted = ".".join(names)
+    if fault["type"] == "missing":
+        return f"{dotted}: is missing. Add it; `lcm show bubble` prints an example."
+    advice = (
+        str(cause)
+        if cause
+        else fault["msg"].replace("Input should be", "give").replace(" after validation", "")
+    )
+    if fault["type"] == "model_type":
+        advice = f"give a table, as in [{dotted}]"
+    elif fault["type"] == "list_type":
+        advice = (
+            "write [[aerosol]], with double brackets" if dotted == "aerosol" else "give a list in [brackets]"
+        )
+    shown = "" if value is None else f" = {value!r}"
+    return f"{dotted}{shown if len(shown) < 80 else shown[:76] + '...'}: {advice}."

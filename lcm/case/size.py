@@ -1,0 +1,70 @@
+"""What a case needs of a machine, before anything is allocated."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+
+import psutil
+
+from lcm.case.settings import Case, filled_levels, grid_of, has_particles
+from lcm.errors import InputError
+
+_PROCESS_BYTES = 450e6  # Python, the libraries and the compiled kernels
+_FIELDS = 39  # that the flow and its coupling hold
+_SPARE = 1.25  # room between columns, and the particles on their way between cells
+
+
+@dataclass(frozen=True)
+class Size:
+    cells: int
+    particles: int
+    steps: int
+    memory: float  # bytes, over all ranks, without their processes
+    disk: float  # bytes, without the event logs, whose size depends on the cloud
+
+    def memory_on(self, ranks: int, sharing: int) -> float:
+        """On a machine that holds `sharing` of all the `ranks`."""
+        return sharing * (self.memory / ranks + _PROCESS_BYTES)
+
+
+def size_of(case: Case) -> Size:
+    grid, end, output = grid_of(case), case.time.end, case.output
+    cells, real = grid.columns * grid.nz, 4 if case.flow.precision == "float32" else 8
+    particles = grid.columns * filled_levels(case, grid) * case.particles.per_cell * has_particles(case)
+    padded = (grid.nx + 6 * (grid.nx > 1)) * (grid.ny + 6 * (grid.ny > 1)) * (grid.nz + 14)
+    each = 64 + 16 * case.history.enabled + 28 * case.events.activation
+    per_cell = 200 if particles else 100  # the particles' index and census, and the output's copies
+    memory = _FIELDS * real * padded + per_cell * cells + _SPARE * each * particles
+
+    def writes(interval: float) -> float:
+        return 1.0 + end / max(interval, case.time.step) if interval else 0.0
+
+    tracked = case.history.sample * particles + len(case.history.ids)
+    disk = writes(output.fields) * cells * (8 + 15 * real) + writes(output.snapshots) * 60 * particles
+    disk += writes(case.history.every) * 190 * tracked + writes(output.profiles) * 8 * (20 * grid.nz + 312)
+    disk += min(writes(output.checkpoint), 3.0) * (each * particles + (32 + 9 * real) * cells)
+    return Size(cells, particles, math.ceil(round(end / case.time.step, 6)), memory, disk)
+
+
+def machine_memory() -> float:
+    """In bytes: the machine's, or the container's if that is less."""
+    memory = float(psutil.virtual_memory().total)
+    try:
+        return min(memory, float(Path("/sys/fs/cgroup/memory.max").read_text()))
+    except (OSError, ValueError):
+        return memory
+
+
+def in_bytes(count: float) -> str:
+    power = min(max(int(math.log10(max(count, 1.0)) // 3), 1), 5)
+    return f"{count / 1000**power:,.1f} {' kMGTP'[power]}B"
+
+
+def check_memory(case: Case, ranks: int = 1, sharing: int = 1) -> None:
+    needed, there = size_of(case).memory_on(ranks, sharing), machine_memory()
+    if needed > there:
+        particles = f" with particles.per_cell = {case.particles.per_cell}" * has_particles(case)
+        raise InputError(
+            f"grid.cells = {case.grid.cells}{particles}: needs {in_bytes(needed)} of memory, and this machine "
+            f"has {in_bytes(there)}. Use fewer, or spread the run over more machines with mpiexec."
+        )

@@ -1,0 +1,236 @@
+"""The tables of a case. A key's description is what `lcm show` and docs/case-keys.md print."""
+
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from lcm.case.keys import Refusal, Table, key, quantity
+
+Profile = list[float] | float
+_THREE = {"min_length": 3, "max_length": 3}
+_MICRONS = 'A bare number is in meters: write "0.05 um"'
+_PER_CM3 = 'A bare number is per m^3: write "70 cm^-3"'
+_LONGEST = 1e9  # s; the clock counts nanoseconds in 64 bits
+
+
+class GridTable(Table):
+    cells: list[Annotated[int, Field(ge=1, le=1_000_000)]] = key(
+        "cells in x, y, z; 1 in x or y gives a 2-D run", **_THREE
+    )
+    spacing: Annotated[list[float], Field(min_length=3, max_length=3)] = quantity(
+        "cell size in x, y, z", "m", low=1e-3, high=1e5
+    )
+    stretch_above: float = quantity("cells that start at or above this height are stretched", "m", 0.0)
+    stretch_factor: float = quantity("depth of each such cell over the last; 1 for none", "", 1.0, 1.0, 1.5)
+    max_spacing: float = quantity("stretching ends at this depth", "m", 1000.0, 1e-3)
+
+
+class Time(Table):
+    step: float = quantity("the fixed time step", "s", low=1e-6, high=3600.0)
+    end: float = quantity("the run ends with the first step that reaches this", "s", high=_LONGEST)
+
+
+class Atmosphere(Table):
+    surface_pressure: float = quantity(
+        "at the ground", "Pa", 101325.0, 3e4, 1.2e5, 'A bare number is in Pa: write "1013 hPa"'
+    )
+    z: list[float] = quantity("heights of the profiles, from 0 to the domain's top or beyond", "m")
+    theta: Profile = quantity(
+        "potential temperature at z, or one value", "K", low=200.0, high=600.0, slip="Celsius needs its unit"
+    )
+    qv: Profile = quantity(
+        "vapor per dry air at z, or one value", "kg/kg", 0.0, high=0.06, slip='For g/kg write "16 g/kg"'
+    )
+    u: Profile = quantity("starting wind in x", "m/s", 0.0, -150.0, 150.0)
+    v: Profile = quantity("starting wind in y", "m/s", 0.0, -150.0, 150.0)
+    ug: Profile | None = quantity("geostrophic wind in x; u if left out", "m/s", None, -150.0, 150.0)
+    vg: Profile | None = quantity("geostrophic wind in y; v if left out", "m/s", None, -150.0, 150.0)
+
+    @model_validator(mode="after")
+    def _profiles_fit(self) -> Self:
+        if len(self.z) < 2 or self.z[0] != 0.0 or min(np.diff(self.z)) <= 0.0:
+            raise Refusal("z", self.z, "give two or more rising heights, the first of them 0")
+        for name, values in self:
+            if isinstance(values, list) and len(values) != len(self.z):
+                raise Refusal(
+                    name, values, f"give one value, or one for each of the {len(self.z)} heights in z"
+                )
+        return self
+
+    def at(self, name: str, heights: np.ndarray) -> np.ndarray:
+        """A profile, linear between its heights."""
+        values = getattr(self, name)
+        values = getattr(self, name[0]) if values is None else values
+        return np.interp(heights, self.z, np.broadcast_to(values, len(self.z)))
+
+
+class Center(Table):
+    x: float | None = quantity("uniform in x if left out", "m", None)
+    y: float | None = quantity("uniform in y if left out", "m", None)
+    z: float | None = quantity("uniform in z if left out", "m", None)
+
+
+class Width(Table):
+    x: float | None = quantity("needed with center.x", "m", None, 1e-3)
+    y: float | None = quantity("needed with center.y", "m", None, 1e-3)
+    z: float | None = quantity("needed with center.z", "m", None, 1e-3)
+
+
+class Bubble(Table):
+    amplitude: float = quantity("excess of theta at the center of a Gaussian bubble", "K", 0.0, -50.0, 50.0)
+    center: Center = key("x, y, z [m]; the bubble is uniform along an axis that is left out", Center())
+    width: Width = key("standard deviations [m] along the same axes", Width())
+
+    @model_validator(mode="after")
+    def _axes_match(self) -> Self:
+        for (axis, center), (_, width) in zip(self.center, self.width, strict=True):
+            if (center is None) != (width is None):
+                missing = "center" if center is None else "width"
+                raise Refusal(
+                    f"{missing}.{axis}", None, f"give {axis} in both center and width, or in neither"
+                )
+        return self
+
+
+class FlowTable(Table):
+    precision: Literal["float32", "float64"] = key("of the flow's fields", "float32")
+    scalar_advection: Literal["monotonic", "ws5"] = key("fifth order, with or without a limiter", "monotonic")
+    velocity_noise: float = quantity(
+        "largest random u and v at the start, in the lowest third", "m/s", 0.05, high=10.0
+    )
+    initial_tke: float = quantity("subgrid kinetic energy at the start", "m^2/s^2", 0.0, high=100.0)
+
+
+class Surface(Table):
+    heat_flux: float = quantity("upward flux of theta", "K m/s", 0.0, -2.0, 2.0, "Divide W/m^2 by about 1200")
+    water_flux: float = quantity("upward flux of qv", "m/s", 0.0, -1e-3, 1e-3, "Divide W/m^2 by about 3e6")
+    roughness_length: float = quantity("for Monin-Obukhov drag; 0 for no drag", "m", 0.0)
+
+
+class Forcing(Table):
+    coriolis: float = quantity("the parameter f; 0 for no rotation", "1/s", 0.0, -1e-2, 1e-2)
+    latitude: float | None = quantity("instead of f: the full Coriolis force", "degree", None, -90.0, 90.0)
+
+    @model_validator(mode="after")
+    def _one_rotation(self) -> Self:
+        if self.coriolis and self.latitude is not None:
+            raise Refusal("latitude", self.latitude, "give either this or forcing.coriolis")
+        return self
+
+
+class Sponge(Table):
+    bottom: float | None = quantity(
+        "above this, wind and theta relax to their start; off if left out", "m", None
+    )
+    timescale: float = quantity("of that relaxation at the top", "s", 100.0, 1e-3)
+
+
+class Microphysics(Table):
+    scheme: Literal["particles", "none"] = key("none if the case has no [[aerosol]]", "particles")
+
+
+class ParticlesTable(Table):
+    per_cell: int = key("super-droplets in each cell at their release", 32, ge=1, le=1_000_000)
+    top: float | None = quantity("cells with centers below this are filled; all if left out", "m", None, 1e-3)
+    start: float = quantity("time of the release", "s", 0.0, high=_LONGEST)
+    sampling: Literal["log_bins", "inverse_cdf"] = key(
+        "of the aerosol; inverse_cdf gives equal weights", "log_bins"
+    )
+    random_weights: bool = key("multiply each weight by a uniform number from 0 to 2", False)
+    min_radius: float = quantity(
+        "aerosol with a smaller dry radius is left out", "m", 0.0, 0.0, 1e-4, _MICRONS
+    )
+    max_radius: float = quantity("and that with a larger one", "m", 1e-4, 1e-10, 1e-3, _MICRONS)
+    interpolation: Literal["faces", "trilinear"] = key(
+        "of the wind; trilinear comes with an Euler step", "faces"
+    )
+    sgs_velocities: bool = key("random subgrid velocities", True)
+    settling: bool = key("particles fall through the air", True)
+
+
+class Mode(Table):
+    concentration: float = quantity("of one lognormal mode", "m^-3", low=1e-3, high=1e12, slip=_PER_CM3)
+    radius: float = quantity("median dry radius", "m", low=1e-10, high=1e-4, slip=_MICRONS)
+    sigma: float = quantity(
+        "geometric standard deviation; 1 is a single size",
+        "",
+        1.0,
+        1.0,
+        10.0,
+        "For log10(sigma) = s give 10^s",
+    )
+    kappa: float = quantity("hygroscopicity", "", 1.28, high=2.0)
+
+    @model_validator(mode="after")
+    def _plausible(self) -> Self:
+        if self.concentration < 1e5 and self.radius < 0.5e-6:  # only giant nuclei are that rare
+            advice = (
+                f'that is only {self.concentration:g} per m^3. For cm^-3 write "{self.concentration:g} cm^-3"'
+            )
+            raise Refusal("concentration", self.concentration, advice)
+        return self
+
+
+class Condensation(Table):
+    enabled: bool = key("particles exchange water with the air", True)
+    solute: bool = key("false: the analytic step, with no solute, curvature or gas-kinetic term", True)
+    accommodation: float = quantity("coefficient for water vapor", "", 1.0, 1e-3, 1.0)
+
+
+class Collision(Table):
+    kernel: Literal["ayala_wang", "hall", "long", "geometric", "golovin", "none"] = key(
+        "ayala_wang adds each cell's turbulence to hall", "ayala_wang"
+    )
+    fall_speed: Literal["beard", "rogers"] = key("also for settling and ventilation", "beard")
+    golovin_b: float = quantity("Golovin's kernel is this times the two masses' sum", "m^3/(kg s)", 1.5)
+
+
+class Output(Table):
+    timeseries: float = quantity("time between writes; 0 for never", "s", 10.0, high=_LONGEST)
+    profiles: float = quantity("likewise, with the size spectra", "s", 60.0, high=_LONGEST)
+    fields: float = quantity("likewise", "s", 120.0, high=_LONGEST)
+    snapshots: float = quantity(
+        "likewise; if not 0, also at the release and the end", "s", 0.0, high=_LONGEST
+    )
+    checkpoint: float = quantity("likewise; if not 0, also at the end", "s", 600.0, high=_LONGEST)
+
+
+class Region(Table):
+    x: list[float] | None = quantity("from, to", "m", None)
+    y: list[float] | None = quantity("from, to", "m", None)
+    z: list[float] | None = quantity("from, to", "m", None)
+
+    @model_validator(mode="after")
+    def _ranges(self) -> Self:
+        for axis, edges in self:
+            if edges is not None and (len(edges) != 2 or edges[0] >= edges[1]):
+                raise Refusal(axis, edges, "give [from, to], the smaller first")
+        return self
+
+
+class History(Table):
+    sample: float = quantity("track this share of all particles, chosen by id", "", 0.002, high=1.0)
+    ids: list[Annotated[int, Field(ge=0, lt=2**63)]] = key("and these", [])
+    region: Region = key("and those released within x, y, z = [from, to] in m", Region())
+    radius: float = quantity(
+        "and all from the moment they pass this; 0 for none", "m", 0.0, 0.0, 0.01, _MICRONS
+    )
+    every: float = quantity("time between rows; 0 for no history", "s", 10.0, high=_LONGEST)
+
+    @property
+    def enabled(self) -> bool:
+        return bool(self.every and (self.sample or self.ids or self.radius or self.region != Region()))
+
+
+class Events(Table):
+    collision: bool = key("log every collision", True)
+    fallout: bool = key("log every particle that reaches the ground", True)
+    largest: int = key(
+        "keep a list of this many of the largest drops ever, for lcm replay", 1000, ge=0, le=10**7
+    )
+    activation: bool = key("tally activations and deactivations", False)
+    activation_sample: float = quantity(
+        "share of particles whose events are listed; tracked ones and collectional activations always are",
+        "", 0.01, high=1.0,
+    )  # fmt: skip

@@ -1,0 +1,42 @@
+"""A case as commented TOML, with every default filled in. Reading it back gives the same case."""
+
+from typing import Any, Literal, get_args, get_origin
+
+import tomli_w
+
+from lcm.case.keys import Table, unit_of
+from lcm.case.settings import Case
+
+
+def describe(field: Any) -> str:
+    """A key's meaning, with its unit or its choices."""
+    text = field.description or ""
+    if get_origin(field.annotation) is Literal:
+        return " | ".join(get_args(field.annotation)) + (f": {text}" if text else "")
+    return f"[{unit}] {text}" if (unit := unit_of(field)) else text
+
+
+def value_text(value: Any) -> str:
+    if isinstance(value, Table):
+        pairs = ", ".join(f"{name} = {value_text(item)}" for name, item in value if item is not None)
+        return f"{{ {pairs} }}" if pairs else "{}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(value_text, value))}]"
+    return tomli_w.dumps({"v": value}).removeprefix("v = ").strip()
+
+
+def _line(table: Table, name: str, value: Any) -> str:
+    setting = f"# {name} =" if value is None else f"{name} = {value_text(value)}"
+    return f"{setting:<32} # {describe(type(table).model_fields[name])}"
+
+
+def case_text(case: Case) -> str:
+    lines = ['# A bare number is SI. A quantity may also be text with a unit, such as "70 cm^-3".']
+    for name, value in case:
+        if not isinstance(value, Table | list):
+            lines.append(_line(case, name, value))
+            continue
+        header, tables = (f"[[{name}]]", value) if isinstance(value, list) else (f"[{name}]", [value])
+        for table in tables:
+            lines += ["", header, *(_line(table, *item) for item in table)]
+    return "\n".join(lines) + "\n"

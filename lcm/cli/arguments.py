@@ -1,0 +1,45 @@
+"""Turns the text of options into values."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+from lcm.case.load import parse_setting, read_text
+from lcm.case.units import to_si
+from lcm.errors import InputError
+
+
+def overrides(settings: list[str] | None) -> dict[str, Any]:
+    return dict(map(parse_setting, settings or []))
+
+
+def seconds(option: str, text: str | None) -> float | None:
+    """From 90, "1.5 h" or 01:30:00, with Slurm's days in front if need be."""
+    if text is None:
+        return None
+    if match := re.fullmatch(r"(?:(\d+)-)?(\d+):(\d\d):(\d\d)", text.strip()):
+        return float(
+            sum(
+                int(part or 0) * unit for part, unit in zip(match.groups(), (86400, 3600, 60, 1), strict=True)
+            )
+        )
+    try:
+        return to_si(text, "s")
+    except ValueError:
+        raise InputError(
+            f'{option} {text}: give seconds, a time with its unit such as "2 h", or HH:MM:SS.'
+        ) from None
+
+
+def read_ids(path: Path) -> list[int]:
+    """Whole numbers, apart by blanks, commas or semicolons. A heading "id" and # comments may stand there."""
+    ids: list[int] = []
+    for number, line in enumerate(read_text(path).splitlines(), start=1):
+        for word in re.findall(r"[^\s,;\"']+", line.partition("#")[0]):
+            if re.fullmatch(r"[0-9]{1,19}", word):
+                ids.append(int(word))
+            elif ids or word.lower() not in ("id", "ids"):
+                raise InputError(
+                    f"{path}, line {number}: {word[:40]!r} is not an id. List whole numbers only."
+                )
+    return ids

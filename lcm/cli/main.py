@@ -1,0 +1,179 @@
+"""The `lcm` command. Each subcommand imports what it needs, so that `--help` answers at once."""
+
+import os
+import shutil
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import lcm
+
+app = typer.Typer(
+    help="A cloud simulator in which every raindrop has a history.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+CaseName = Annotated[str, typer.Argument(metavar="CASE", help="A ready case's name, or a TOML file.")]
+Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A run's folder.")]
+Settings = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a key; may be repeated.")
+]
+Threads = Annotated[int | None, typer.Option(metavar="N", help="Threads in each rank; all cores by default.")]
+Overwrite = Annotated[
+    bool, typer.Option("--overwrite", help="Remove an earlier run's files from the folder.")
+]
+Walltime = Annotated[
+    str | None,
+    typer.Option(metavar="TIME", help='Stop with a checkpoint before this: 3600, "1 h" or 01:00:00.'),
+]
+
+
+def _say(text: str, error: bool = False) -> None:
+    from lcm.domain.ranks import launched
+
+    if launched()[1] == 0:
+        print(text, file=sys.stderr if error else sys.stdout, flush=True)
+
+
+@app.command()
+def cases() -> None:
+    """List the ready cases."""
+    from lcm.case.load import ready_cases
+
+    for name in ready_cases():
+        _say(f"{name:<15} {lcm.load_case(name).description}")
+
+
+@app.command()
+def show(case: CaseName, settings: Settings = None) -> None:
+    """Print a case as commented TOML, ready to edit."""
+    from lcm.case.write import case_text
+    from lcm.cli.arguments import overrides
+
+    _say(case_text(lcm.load_case(case, overrides(settings))).rstrip())
+
+
+@app.command()
+def check(case: CaseName, settings: Settings = None) -> None:
+    """Validate a case, and print its size and the memory and disk that it needs."""
+    from lcm.case.size import check_memory, in_bytes, size_of
+    from lcm.cli.arguments import overrides
+
+    loaded = lcm.load_case(case, overrides(settings))
+    size = size_of(loaded)
+    _say(f"{loaded.name} is valid.")
+    _say(f"cells      {size.cells:,} ({' x '.join(map(str, loaded.grid.cells))})")
+    _say(f"particles  {size.particles:,}")
+    _say(f"steps      {size.steps:,} of {loaded.time.step:g} s")
+    _say(f"memory     about {in_bytes(size.memory_on(1, 1))}")
+    _say(f"disk       about {in_bytes(size.disk)}, and the event logs")
+    try:
+        check_memory(loaded)
+    except lcm.InputError as error:
+        _say(f"Warning: {error}")
+    if size.disk > (free := shutil.disk_usage(os.getcwd()).free):
+        _say(
+            f"Warning: this disk has {in_bytes(free)} free. Lengthen the intervals of [output], or write elsewhere."
+        )
+
+
+@app.command()
+def run(
+    case: CaseName,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The run's folder; runs/<name> by default.")
+    ] = None,
+    settings: Settings = None,
+    threads: Threads = None,
+    device: Annotated[str, typer.Option(metavar="cpu", help="This release runs on CPUs only.")] = "cpu",
+    overwrite: Overwrite = False,
+    walltime: Walltime = None,
+) -> None:
+    """Run a case and write its report."""
+    from lcm.cli.arguments import overrides, seconds
+    from lcm.cli.progress import show_progress
+
+    if device != "cpu":
+        raise lcm.InputError(f"--device {device}: this release has no GPU (CuPy) path. Use --device cpu.")
+    loaded, limit = lcm.load_case(case, overrides(settings)), seconds("--walltime", walltime)
+    with show_progress() as progress:
+        folder = lcm.run(loaded, out, threads=threads, overwrite=overwrite, walltime=limit, progress=progress)
+    _say(f"Done. The report is {folder.resolve() / 'report.html'}")
+
+
+@app.command()
+def resume(
+    folder: Folder, settings: Settings = None, threads: Threads = None, walltime: Walltime = None
+) -> None:
+    """Go on from a run's last good checkpoint; --set time.end=... extends it."""
+    from lcm.cli.arguments import overrides, seconds
+    from lcm.cli.progress import show_progress
+
+    changes, limit = overrides(settings), seconds("--walltime", walltime)
+    with show_progress() as progress:
+        lcm.resume(folder, changes, threads=threads, walltime=limit, progress=progress)
+    _say(f"Done. The report is {folder.resolve() / 'report.html'}")
+
+
+@app.command()
+def replay(
+    folder: Folder,
+    out: Annotated[Path, typer.Option(metavar="DIR2", help="The replay's folder.")],
+    largest: Annotated[int | None, typer.Option(metavar="N", help="Pick the N largest drops ever.")] = None,
+    ids: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Pick the ids listed in a text file.")
+    ] = None,
+    ancestors: Annotated[bool, typer.Option("--ancestors", help="Add all that gave them water.")] = False,
+    every: Annotated[
+        str | None, typer.Option(metavar="SECONDS", help="Time between rows; one step by default.")
+    ] = None,
+    threads: Threads = None,
+    overwrite: Overwrite = False,
+    walltime: Walltime = None,
+) -> None:
+    """Run again, bit for bit, with dense histories of particles picked afterwards."""
+    from lcm.cli.arguments import read_ids, seconds
+    from lcm.cli.progress import show_progress
+
+    picked, interval, limit = (
+        None if ids is None else read_ids(ids),
+        seconds("--every", every),
+        seconds("--walltime", walltime),
+    )
+    with show_progress() as progress:
+        lcm.replay(
+            folder, out, largest=largest, ids=picked, ancestors=ancestors, every=interval, threads=threads,
+            overwrite=overwrite, walltime=limit, progress=progress,
+        )  # fmt: skip
+    _say(
+        f"Verified: this is the same run as {folder}, bit for bit. The report is {out.resolve() / 'report.html'}"
+    )
+
+
+@app.command()
+def report(folder: Folder) -> None:
+    """Write a run's report.html anew."""
+    import lcm_analysis
+
+    try:
+        _say(f"The report is {lcm_analysis.write_report(folder).resolve()}")
+    except lcm_analysis.AnalysisError as error:
+        raise lcm.InputError(str(error)) from None
+    except OSError as error:
+        raise lcm.RunError(f"{folder}: the report cannot be written ({error.strerror or error}).") from None
+
+
+def main() -> None:
+    try:
+        app(prog_name="lcm")
+    except lcm.Stopped as stop:
+        _say(str(stop), error=True)
+        sys.exit(128 + stop.signal)
+    except (lcm.InputError, lcm.RunError) as error:
+        _say(f"lcm: {error}", error=True)
+        sys.exit(2 if isinstance(error, lcm.InputError) else 1)

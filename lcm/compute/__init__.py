@@ -1,0 +1,1 @@
+"""How a kernel runs: SIMD lanes, threads, the compile cache, random numbers."""

@@ -1,0 +1,1 @@
+"""The grid, its reference state and its division among ranks."""

@@ -1,0 +1,136 @@
+"""One rank's block of columns, and how its fields lie in memory.
+
+A field is a flat array. z is the contiguous axis, with `GHOST` unused levels at each end of a column
+that always hold zeros; `HALO` columns on each side copy the neighbors'. Along an axis of one cell
+there is no halo and the stride is zero, so that the 3-D code serves for 2-D.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lcm.compute.kernels import point
+from lcm.compute.lanes import WIDTH
+from lcm.compute.threads import Team
+from lcm.domain.grid import Grid
+from lcm.domain.ranks import Ranks
+from lcm.errors import InputError
+
+HALO = 3
+GHOST = 3
+
+
+class Mesh(NamedTuple):
+    """A block as kernels see it. Columns are numbered with y running fastest."""
+
+    nx: int
+    ny: int
+    nz: int
+    x0: int  # global index of the first column
+    y0: int
+    global_nx: int
+    global_ny: int
+    origin: int  # place in a field of the first column's lowest ghost level
+    x_stride: int
+    y_stride: int
+    per_dx: float
+    per_dy: float
+    per_dz: np.ndarray  # 1 / depth of a cell; indexed by GHOST + level, like all profiles
+    per_dz_face: np.ndarray  # 1 / distance between the centers about a lower face; zero at the walls
+
+
+@point
+def column_start(mesh: Mesh, column: int) -> int:
+    """Adding GHOST + level to this gives a cell's place in a field."""
+    return mesh.origin + column // mesh.ny * mesh.x_stride + column % mesh.ny * mesh.y_stride
+
+
+@point
+def global_column(mesh: Mesh, column: Any) -> Any:
+    return (mesh.x0 + column // mesh.ny) * mesh.global_ny + mesh.y0 + column % mesh.ny
+
+
+def even_cuts(length: int, parts: int) -> np.ndarray:
+    return np.arange(parts + 1) * length // parts
+
+
+def split_ranks(grid: Grid, ranks: int) -> tuple[int, int]:
+    """Ranks along x and y: the split with the least work on the busiest rank, halos counted."""
+
+    def cost(split: tuple[int, int]) -> tuple[float, int]:
+        width, depth = -(-grid.nx // split[0]), -(-grid.ny // split[1])
+        return width * depth + (split[0] > 1) * depth + (split[1] > 1) * width, split[1]
+
+    splits = [(n, ranks // n) for n in range(1, grid.nx + 1) if ranks % n == 0 and ranks // n <= grid.ny]
+    if not splits:
+        raise InputError(
+            f"grid.cells: {grid.nx} x {grid.ny} columns cannot be shared among {ranks} ranks. The number "
+            f"of ranks must be a product of at most {grid.nx} in x and at most {grid.ny} in y: use fewer."
+        )
+    return min(splits, key=cost)
+
+
+class Block:
+    def __init__(self, grid: Grid, ranks: Ranks, team: Team) -> None:
+        self.grid, self.ranks, self.team = grid, ranks, team
+        self.split = split_ranks(grid, ranks.size)
+        self.place = divmod(ranks.rank, self.split[1])
+        self.cuts = even_cuts(grid.nx, self.split[0]), even_cuts(grid.ny, self.split[1])
+        (x0, x1), (y0, y1) = (
+            map(int, cuts[at : at + 2]) for cuts, at in zip(self.cuts, self.place, strict=True)
+        )
+        nx, ny = x1 - x0, y1 - y0
+        self.shape, self.columns = (nx, ny, grid.nz), nx * ny
+        self.halo = (HALO if grid.nx > 1 else 0, HALO if grid.ny > 1 else 0)
+        depth = -(-(grid.nz + 2 * GHOST) // WIDTH) * WIDTH
+        self.padded = (nx + 2 * self.halo[0], ny + 2 * self.halo[1], depth)
+        x_stride, y_stride = self.padded[1] * depth * (grid.nx > 1), depth * (grid.ny > 1)
+        self.mesh = Mesh(
+            *self.shape, x0, y0, grid.nx, grid.ny, HALO * (x_stride + y_stride), x_stride, y_stride,
+            1.0 / grid.dx, 1.0 / grid.dy, np.zeros(0), np.zeros(0),
+        )  # fmt: skip
+        self.global_columns = global_column(self.mesh, np.arange(self.columns))
+        self.mesh = self.mesh_in(np.float64)
+
+    def mesh_in(self, dtype: Any) -> Mesh:
+        """The mesh with its profiles in the given precision."""
+        between = np.concatenate([[0.0], 1.0 / np.diff(self.grid.z)])
+        return self.mesh._replace(
+            per_dz=self.profile(1.0 / self.grid.dz, dtype), per_dz_face=self.profile(between, dtype)
+        )
+
+    def profile(self, values: np.ndarray, dtype: Any) -> np.ndarray:
+        padded = np.zeros(self.padded[2], dtype)
+        padded[GHOST : GHOST + len(values)] = values
+        return padded
+
+    def fields(self, count: int, dtype: Any) -> np.ndarray:
+        """A stack of zeroed fields, in which every column's first level starts a cache line."""
+        size = int(np.prod(self.padded))
+        size += WIDTH * (size // WIDTH % 2 == 0)  # or the fields would compete for the same cache sets
+        raw = np.zeros(count * size + WIDTH, dtype)
+        skip = -(raw.ctypes.data // raw.itemsize + GHOST) % WIDTH
+        return raw[skip : skip + count * size].reshape(count, size)
+
+    def interior(self, field: np.ndarray, shift: tuple[int, int, int] = (0, 0, 0)) -> np.ndarray:
+        """A view, indexed x, y, z, of the block's own cells, or of their neighbors."""
+        starts = [halo + (step if halo else 0) for halo, step in zip((*self.halo, GHOST), shift, strict=True)]
+        whole = field[: int(np.prod(self.padded))].reshape(self.padded)
+        return whole[tuple(slice(start, start + n) for start, n in zip(starts, self.shape, strict=True))]
+
+    def by_column(self, field: np.ndarray) -> np.ndarray:
+        """The block's own cells, indexed by column and level. It may be a copy."""
+        return self.interior(field).reshape(self.columns, -1)
+
+    def owner(self, columns: np.ndarray) -> np.ndarray:
+        """The rank that holds each global column."""
+        x, y = np.divmod(columns, self.grid.ny)
+        along_x, along_y = (
+            np.searchsorted(self.cuts[0], x, "right"),
+            np.searchsorted(self.cuts[1], y, "right"),
+        )
+        return (along_x - 1) * self.split[1] + along_y - 1
+
+    def local(self, columns: np.ndarray) -> np.ndarray:
+        """The block's own numbers for global columns that it holds."""
+        return np.searchsorted(self.global_columns, columns)

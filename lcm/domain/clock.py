@@ -1,0 +1,33 @@
+"""Time as whole nanoseconds, so that no schedule depends on rounding or on where a run was resumed."""
+
+from dataclasses import dataclass
+
+
+def ticks(seconds: float) -> int:
+    return round(seconds * 1e9)
+
+
+@dataclass
+class Clock:
+    step: int  # ns
+    steps: int = 0
+    now: int = 0  # ns
+
+    @property
+    def time(self) -> float:
+        return self.now / 1e9
+
+    def tick(self) -> None:
+        self.steps += 1
+        self.now += self.step
+
+    def reached(self, seconds: float) -> bool:
+        return self.now >= ticks(seconds)
+
+    def due(self, interval: float) -> bool:
+        """At the start, and at the first step to reach each multiple of the interval. Never for zero."""
+        period = max(ticks(interval), 1)
+        return interval > 0.0 and self.now // period > (self.now - self.step) // period
+
+    def steps_until(self, seconds: float) -> int:
+        return max(0, -((self.now - ticks(seconds)) // self.step))

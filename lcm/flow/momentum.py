@@ -1,0 +1,185 @@
+"""One Runge-Kutta stage of the momentum equations, without the pressure (Hoffmann 2017, Eq. 2.4)."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lcm.compute.kernels import kernel, point
+from lcm.compute.lanes import WIDTH, Index, Real, span
+from lcm.domain.block import GHOST, Mesh, column_start
+from lcm.flow.fluxes import Stencils, horizontal_flux, vertical_flux
+from lcm.physics.air import virtual_excess
+
+
+class Stage(NamedTuple):
+    """register = keep * register + tendency; value += advance * register (Williamson 1980)."""
+
+    first: bool
+    keep: float
+    advance: float  # s
+    share: float  # this stage's part in the mean over the step
+
+
+class Buoyancy(NamedTuple):
+    """Theta is carried as its excess over `base`, which float32 resolves far better."""
+
+    base: float  # K
+    resting: np.ndarray  # `virtual_theta` of the starting profile
+    scale: np.ndarray  # g / theta_v
+
+
+class Forces(NamedTuple):
+    coriolis: float  # 2 Omega sin(latitude)
+    horizontal_coriolis: float  # 2 Omega cos(latitude)
+    geostrophic: np.ndarray  # profiles of u and v
+    sponge: np.ndarray  # rate at centers, then at faces [1/s]
+    resting_wind: np.ndarray
+    ground: np.ndarray  # 1 on the lowest level, else 0
+    lower_share: np.ndarray  # the part of a face's control volume that lies in the cell below
+
+
+class Moving(NamedTuple):
+    """Stacks of u, v and w, and the fields that drive them."""
+
+    velocity: np.ndarray
+    result: np.ndarray
+    register: np.ndarray
+    mean: np.ndarray
+    scalars: np.ndarray
+    ql: np.ndarray
+    viscosity: np.ndarray
+    drag: np.ndarray  # by column: surface stress over wind speed [m/s]
+
+
+@point
+def virtual_theta(base: float, theta: Real, qv: Real, ql: Real) -> Real:
+    """theta_v less `base`."""
+    return theta + (theta + base) * virtual_excess(qv, ql)
+
+
+@point
+def _at_edge(field: np.ndarray, at: Index, first: int, second: int) -> Real:
+    return 0.25 * ((field[at] + field[at - first]) + (field[at - second] + field[at - first - second]))
+
+
+@point
+def _along(u: np.ndarray, km: np.ndarray, at: Index, stride: int, per_dx: float) -> Real:
+    """Flux of a horizontal component in its own direction, at the cell center behind `at`."""
+    here, behind = u[at], u[at - stride]
+    return horizontal_flux(0.5 * (here + behind), u, at, stride) - 2.0 * per_dx * km[at - stride] * (
+        here - behind
+    )
+
+
+@point
+def _across(
+    u: np.ndarray,
+    v: np.ndarray,
+    km: np.ndarray,
+    at: Index,
+    strides: tuple[int, int],
+    per_d: tuple[float, float],
+) -> Real:
+    """Flux of u in the direction of v. Strides and inverse spacings are u's, then v's."""
+    own, other = strides
+    shear = (u[at] - u[at - other]) * per_d[1] + (v[at] - v[at - own]) * per_d[0]
+    return horizontal_flux(0.5 * (v[at] + v[at - own]), u, at, other) - _at_edge(km, at, own, other) * shear
+
+
+@point
+def vertical_shear(mesh: Mesh, u: np.ndarray, w: np.ndarray, at: Index, level: Index, axis: tuple) -> Real:
+    """du/dz + dw/dx on the lower edge; `axis` is the stride and inverse spacing of x."""
+    return (u[at] - u[at - 1]) * mesh.per_dz_face[level] + (w[at] - w[at - axis[0]]) * axis[1]
+
+
+@point
+def _sideways(
+    mesh: Mesh, stencil: Stencils, forces: Forces, air: Moving, at: Index, level: Index, own: int
+) -> tuple:
+    """Transport of u (own = 0) or v (1), and what that component's fluxes do to w."""
+    u, v, w, km = air.velocity[own], air.velocity[1 - own], air.velocity[2], air.viscosity
+    strides, per_d = (mesh.x_stride, mesh.y_stride), (mesh.per_dx, mesh.per_dy)
+    if own == 1:
+        strides, per_d = (mesh.y_stride, mesh.x_stride), (mesh.per_dy, mesh.per_dx)
+    ahead, per_dx = axis = strides[0], per_d[0]
+    along = _along(u, km, at, ahead, per_dx) - _along(u, km, at + ahead, ahead, per_dx)
+    across = _across(u, v, km, at, strides, per_d) - _across(u, v, km, at + strides[1], strides, per_d)
+    stress = _at_edge(km, at, ahead, 1) * vertical_shear(mesh, u, w, at, level, axis)
+    stress_above = _at_edge(km, at + 1, ahead, 1) * vertical_shear(mesh, u, w, at + 1, level + 1, axis)
+    stress_ahead = _at_edge(km, at + ahead, ahead, 1) * vertical_shear(mesh, u, w, at + ahead, level, axis)
+    below = vertical_flux(0.5 * (w[at] + w[at - ahead]), u, at, level, stencil.centers) - stress
+    above = (
+        vertical_flux(0.5 * (w[at + 1] + w[at + 1 - ahead]), u, at + 1, level + 1, stencil.centers)
+        - stress_above
+    )
+    lower = forces.lower_share[level]
+    entering = horizontal_flux(u[at] + lower * (u[at - 1] - u[at]), w, at, ahead) - stress
+    carrier = u[at + ahead] + lower * (u[at + ahead - 1] - u[at + ahead])
+    leaving = horizontal_flux(carrier, w, at + ahead, ahead) - stress_ahead
+    return along * per_dx + across * per_d[1] + (below - above) * mesh.per_dz[level], (
+        entering - leaving
+    ) * per_dx
+
+
+@point
+def _upward(mesh: Mesh, stencil: Stencils, w: np.ndarray, km: np.ndarray, at: Index, level: Index) -> Real:
+    """Vertical flux of w, at the center of the cell below `at`."""
+    stress = 2.0 * km[at - 1] * (w[at] - w[at - 1]) * mesh.per_dz[level - 1]
+    return vertical_flux(0.5 * (w[at] + w[at - 1]), w, at, level, stencil.faces) - stress
+
+
+@point
+def _buoyancy(state: Buoyancy, air: Moving, at: Index, level: Index) -> Real:
+    """Relative to the starting profile: the pressure takes away whatever is uniform on a level."""
+    virtual = virtual_theta(state.base, air.scalars[0][at], air.scalars[1][at], air.ql[at])
+    return state.scale[level] * (virtual - state.resting[level])
+
+
+@point
+def _advance(air: Moving, component: int, at: Index, tendency: Real, stage: Stage) -> None:
+    now, register, mean = air.velocity[component][at], air.register[component], air.mean[component]
+    part = stage.share * now
+    if not stage.first:
+        tendency += stage.keep * register[at]
+        part += mean[at]
+    register[at], mean[at] = tendency, part
+    air.result[component][at] = now + stage.advance * tendency
+
+
+@kernel
+def momentum_stage(
+    column: int,
+    worker: int,
+    mesh: Mesh,
+    stencil: Stencils,
+    forces: Forces,
+    state: Buoyancy,
+    air: Moving,
+    stage: Stage,
+) -> None:
+    base, top = column_start(mesh, column), GHOST + mesh.nz
+    u, v, w, km = air.velocity[0], air.velocity[1], air.velocity[2], air.viscosity
+    east, north = mesh.x_stride, mesh.y_stride
+    drag_u = 0.5 * (air.drag[base + GHOST] + air.drag[base + GHOST - east])
+    drag_v = 0.5 * (air.drag[base + GHOST] + air.drag[base + GHOST - north])
+    for start in range(GHOST, top, WIDTH):
+        level = span(start, top)
+        at = level + base
+        du, dw = _sideways(mesh, stencil, forces, air, at, level, 0)
+        dv, dw_north = _sideways(mesh, stencil, forces, air, at, level, 1)
+        upward = _upward(mesh, stencil, w, km, at, level) - _upward(mesh, stencil, w, km, at + 1, level + 1)
+        dw += dw_north + upward * mesh.per_dz_face[level]
+        dw += 0.5 * (_buoyancy(state, air, at, level) + _buoyancy(state, air, at - 1, level - 1))
+        if forces.coriolis or forces.horizontal_coriolis:
+            du += forces.coriolis * (_at_edge(v, at + north, east, north) - forces.geostrophic[1][level])
+            dv -= forces.coriolis * (_at_edge(u, at + east, east, north) - forces.geostrophic[0][level])
+            du -= forces.horizontal_coriolis * _at_edge(w, at + 1, east, 1)
+            dw += forces.horizontal_coriolis * _at_edge(u, at + east, east, 1)
+        sponge, ground = forces.sponge[0][level], forces.ground[level]
+        wall = ground * mesh.per_dz[level]
+        du -= sponge * (u[at] - forces.resting_wind[0][level]) + drag_u * wall * u[at]
+        dv -= sponge * (v[at] - forces.resting_wind[1][level]) + drag_v * wall * v[at]
+        dw = (dw - forces.sponge[1][level] * w[at]) * (1.0 - ground)
+        _advance(air, 0, at, du, stage)
+        _advance(air, 1, at, dv, stage)
+        _advance(air, 2, at, dw, stage)

@@ -1,0 +1,65 @@
+"""Finds the place where the flow has broken down, before the particles are moved by it."""
+
+import math
+
+import numpy as np
+
+from lcm.case.settings import COURANT_LIMITS
+from lcm.compute.across import lane_max
+from lcm.compute.elementwise import maximum, minimum, where
+from lcm.compute.kernels import kernel, point
+from lcm.compute.lanes import WIDTH, Index, Real, span
+from lcm.domain.block import GHOST, Block, Mesh, column_start
+from lcm.errors import UnstableError
+
+
+@point
+def _outflow(mesh: Mesh, velocity: np.ndarray, scalars: np.ndarray, at: Index, level: Index) -> Real:
+    """The rate [1/s] at which air leaves a cell; infinite if any of its values is not finite."""
+    u, v, w = velocity[0], velocity[1], velocity[2]
+    rate = (maximum(u[at + mesh.x_stride], 0.0) - minimum(u[at], 0.0)) * (
+        mesh.per_dx if mesh.x_stride else 0.0
+    )
+    rate += (maximum(v[at + mesh.y_stride], 0.0) - minimum(v[at], 0.0)) * (
+        mesh.per_dy if mesh.y_stride else 0.0
+    )
+    rate += (maximum(w[at + 1], 0.0) - minimum(w[at], 0.0)) * mesh.per_dz[level]
+    for scalar in range(scalars.shape[0]):
+        rate += 0.0 * scalars[scalar][at]
+    return where(rate == rate, rate, math.inf)
+
+
+@kernel
+def _largest_outflow(
+    column: int, worker: int, mesh: Mesh, velocity: np.ndarray, scalars: np.ndarray, rates: np.ndarray
+) -> None:
+    base, largest = column_start(mesh, column), 0.0
+    for start in range(GHOST, GHOST + mesh.nz, WIDTH):
+        level = span(start, GHOST + mesh.nz)
+        largest = max(largest, lane_max(_outflow(mesh, velocity, scalars, level + base, level), level))
+    rates[column] = largest
+
+
+class Watch:
+    def __init__(self, block: Block, mesh: Mesh, scheme: str) -> None:
+        self._block, self._mesh, self._limit = block, mesh, COURANT_LIMITS[scheme]
+        self._rates = np.zeros(block.columns)
+
+    def check(self, velocity: np.ndarray, scalars: np.ndarray, step: float) -> None:
+        """Collective: raise `UnstableError` on a value that is not finite or a Courant number too large."""
+        block, mesh, grid = self._block, self._mesh, self._block.grid
+        _largest_outflow(block.team, block.columns, mesh, velocity, scalars, self._rates)
+        if block.ranks.largest(self._rates.max()) * step <= self._limit:
+            return
+        column, levels = int(self._rates.argmax()), GHOST + np.arange(grid.nz)
+        with np.errstate(all="ignore"):
+            rates = _outflow(mesh, velocity, scalars, levels + column_start(mesh, column), levels)
+        worst = (-self._rates[column], int(block.global_columns[column]), int(rates.argmax()))
+        rate, column, k = min(block.ranks.share(worst))
+        i, j = divmod(column, grid.ny)
+        place = f"cell ({i}, {j}, {k}), at x = {(i + 0.5) * grid.dx:g} m, y = {(j + 0.5) * grid.dy:g} m, z = {grid.z[k]:g} m"
+        if math.isinf(rate):
+            raise UnstableError(f"a value is not finite (NaN) in {place}")
+        raise UnstableError(
+            f"the Courant number is {-rate * step:.2f}, past the limit of {self._limit:g}, in {place}"
+        )

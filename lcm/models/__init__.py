@@ -1,0 +1,1 @@
+"""Models, as thin assemblies of flow and particles."""

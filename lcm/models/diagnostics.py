@@ -1,0 +1,119 @@
+"""The fields, profiles and time series of an LES. Sums over the domain do not depend on the ranks."""
+
+import numpy as np
+
+from lcm.flow.scalars import QV, THETA, TKE
+from lcm.models.les import Les
+from lcm.particles.moments import droplet_moments, spectra
+from lcm.particles.tables import cloud_edges
+from lcm.physics.air import supersaturation
+from lcm.physics.constants import CLOUDY_WATER, DROPLET_RADIUS
+
+
+def fields(les: Les) -> dict[str, np.ndarray]:
+    """Copies of this rank's part, indexed x, y, z."""
+    block, flow, reference = les.block, les.flow, les.reference
+    stored = dict(zip("uvw", flow.velocity, strict=True))
+    stored |= {
+        "qv": flow.scalars[QV],
+        "ql": flow.ql,
+        "tke": flow.scalars[TKE],
+        "dissipation": flow.closure.dissipation,
+    }
+    result = {name: block.interior(field).copy() for name, field in stored.items()}
+    result["theta"] = block.interior(flow.scalars[THETA]).astype(np.float64) + flow.buoyancy.base
+    excess = supersaturation(
+        result["theta"] * reference.exner, result["qv"].astype(np.float64), reference.pressure
+    )
+    derived = {"supersaturation": excess} | _droplets(les)
+    return result | {name: values.astype(flow.dtype).reshape(block.shape) for name, values in derived.items()}
+
+
+def _droplets(les: Les) -> dict[str, np.ndarray]:
+    """By column and level."""
+    if not les.population:
+        return {}
+    largest = les.population.census.largest
+    cells, result = np.flatnonzero(largest > DROPLET_RADIUS), {}
+    for name, values in droplet_moments(les.population.store, cells, les.reference.density).items():
+        result[name] = np.zeros(largest.shape)
+        result[name].flat[cells] = values
+    return result
+
+
+def timeseries(les: Les) -> dict[str, float]:
+    """Collective."""
+    block, flow, population, grid = les.block, les.flow, les.population, les.block.grid
+    air_mass, nothing = les.reference.density * grid.volume, np.zeros((block.columns, grid.nz))
+    ql, droplets = block.by_column(flow.ql), _droplets(les)
+    cloudy = ql > CLOUDY_WATER
+    base, top = cloud_edges(cloudy, grid.z)
+    vapor = block.by_column(flow.scalars[QV]).astype(np.float64) + block.by_column(les.remainder[1])
+    by_cell = {
+        "vapor": vapor * air_mass,
+        "liquid_water_path": population.census.water if population else nothing,
+        "rain_water_path": droplets.get("qr", nothing) * air_mass,
+        "cloud_volume": cloudy * grid.volume,
+        "cloud_droplets": cloudy * grid.volume * droplets.get("droplet_concentration", nothing),
+    }
+    by_column = {name: values.sum(axis=1) for name, values in by_cell.items()}
+    by_column["precipitation"] = population.fallout if population else nothing[:, 0]
+    by_column["collisions"], by_column["missed_collisions"] = (
+        population.collision_totals if population else nothing[:, :2]
+    ).T
+    sums = block.ranks.exact_sum(np.column_stack(list(by_column.values()))) / grid.area
+    result = dict(zip(by_column, sums, strict=True))
+    result["total_water"] = result.pop("vapor") + result["liquid_water_path"] + result["precipitation"]
+    result["cloud_droplet_concentration"] = result.pop("cloud_droplets") / max(
+        result.pop("cloud_volume"), 1e-300
+    )
+    covered, count = block.ranks.count(
+        [np.count_nonzero(top), population.store.rows.count.sum() if population else 0]
+    )
+    peaks = {
+        "w_max": block.interior(flow.velocity[2]).max(),
+        "ql_max": ql.max(),
+        "largest_radius": population.census.largest.max() if population else 0.0,
+        "cloud_top": top.max(),
+        "cloud_base": -base.min(where=base > 0.0, initial=np.inf),
+    }
+    result |= dict(zip(peaks, block.ranks.largest(np.array(list(peaks.values()), np.float64)), strict=True))
+    result["cloud_base"] = -result["cloud_base"] if covered else 0.0
+    return result | {"cloud_cover": covered / grid.columns, "particle_count": float(count)}
+
+
+def profiles(les: Les) -> dict[str, np.ndarray]:
+    """Collective: horizontal means at the cell centers, and the size spectra."""
+    block, flow = les.block, les.flow
+    local = {name: values.reshape(block.columns, -1) for name, values in fields(les).items()}
+
+    def mean(values: np.ndarray) -> np.ndarray:
+        return block.ranks.exact_sum(values) / block.grid.columns
+
+    def centered(on_faces: np.ndarray) -> np.ndarray:
+        return 0.5 * (on_faces + np.append(on_faces[1:], 0.0))
+
+    names = (
+        "u",
+        "v",
+        "theta",
+        "qv",
+        "ql",
+        "tke",
+        "dissipation",
+        "supersaturation",
+        "qr",
+        "droplet_concentration",
+    )
+    result = {name: mean(local[name]) for name in names if name in local}
+    for name in ("u", "v", "theta", "qv"):
+        result[f"{name}_variance"] = mean((local[name] - result[name]) ** 2)
+    result["w_variance"] = centered(mean(local["w"].astype(np.float64) ** 2))
+    for name, scalar in (("theta", THETA), ("qv", QV)):
+        result[f"{name}_flux"] = centered(mean(block.by_column(flow.vertical_flux(scalar))))
+    result["cloud_fraction"] = mean(local["ql"] > CLOUDY_WATER)
+    result["supersaturated_fraction"] = share = mean(local["supersaturation"] > 0.0)
+    result["positive_supersaturation"] = mean(np.maximum(local["supersaturation"], 0.0)) / np.maximum(
+        share, 1e-300
+    )
+    return result | (spectra(les.population.store) if les.population else {})

@@ -1,0 +1,77 @@
+"""The large-eddy simulation, coupled both ways to its particles."""
+
+
+from lcm.case.settings import Case, grid_of, has_particles
+from lcm.compute.threads import Team
+from lcm.compute.timers import Timers
+from lcm.domain.block import Block
+from lcm.domain.clock import Clock, ticks
+from lcm.domain.grid import hydrostatic
+from lcm.domain.ranks import Ranks
+from lcm.errors import UnstableError
+from lcm.flow.closure import VISCOSITY
+from lcm.flow.scalars import QV, THETA, TKE
+from lcm.flow.solver import Flow
+from lcm.particles.condensation import Air
+from lcm.particles.population import Eddies, Population
+
+
+class Les:
+    def __init__(self, case: Case, ranks: Ranks, threads: int) -> None:
+        self.case, self.clock, self.timers = case, Clock(ticks(case.time.step)), Timers()
+        self.block = block = Block(grid_of(case), ranks, Team(threads))
+        self.reference = reference = hydrostatic(
+            block.grid, case.atmosphere.surface_pressure, case.atmosphere.at
+        )
+        self.flow = Flow(case, block, reference, self.timers)
+        self.population = Population(case, block, reference, self.timers) if has_particles(case) else None
+        self.remainder = block.fields(2, self.flow.dtype)
+        self.released = False
+        self.particle_steps = 0  # this rank's
+        self._levels = reference.pressure, reference.exner, reference.density * block.grid.volume
+
+    @property
+    def air(self) -> Air:
+        flow, new, old = self.flow, self.flow.scalars, self.flow.old_scalars
+        return Air(
+            new[THETA],
+            new[QV],
+            old[THETA],
+            old[QV],
+            flow.ql,
+            self.remainder,
+            flow.buoyancy.base,
+            *self._levels,
+        )
+
+    def start(self) -> None:
+        """Collective: finish the state at time zero. A run that is resumed has no need to."""
+        self._release_if_due()
+        self.flow.refresh()
+
+    def step(self) -> None:
+        """Collective: the flow moves on, and then the particles follow it and act on the air."""
+        flow, clock = self.flow, self.clock
+        try:
+            flow.advance(self.case.time.step)
+        except UnstableError as error:
+            raise UnstableError(
+                f"The flow went unstable in step {clock.steps + 1}, after {clock.time:g} s: {error}. "
+                f"Try a shorter time.step than {self.case.time.step:g} s."
+            ) from None
+        clock.tick()
+        if self.population and self.released:
+            self.particle_steps += int(self.population.store.rows.count.sum())
+            closure = flow.closure
+            eddies = Eddies(
+                flow.mean_velocity, flow.old_scalars[TKE], closure.eddy[VISCOSITY], closure.dissipation
+            )
+            self.population.advance(self.air, eddies, clock.steps, clock.time)
+        self._release_if_due()
+        flow.refresh()
+
+    def _release_if_due(self) -> None:
+        if self.population and not self.released and self.clock.reached(self.case.particles.start):
+            with self.timers("release"):
+                self.population.release(self.air)
+            self.released = True

@@ -1,0 +1,76 @@
+"""Writes an LES's output on its schedules. It only reads the model, so it never changes a result."""
+
+import numpy as np
+
+from lcm.models import diagnostics
+from lcm.models.les import Les
+from lcm.models.particle_logs import ParticleLogs
+from lcm.output.collect import Columns
+from lcm.output.folder import RunFolder
+from lcm.output.netcdf import Series, write_fields
+from lcm.output.parquet import PART_ROWS
+from lcm.particles.moments import BIN_EDGES
+
+
+class Recorder:
+    def __init__(self, les: Les, folder: RunFolder, extras: Columns | None) -> None:
+        """`extras` come from the checkpoint that is resumed; a new run has none."""
+        self._les, self._folder, grid, reference = les, folder, les.block.grid, les.reference
+        fixed = {"z": (("z",), grid.z), "dz": (("z",), grid.dz), "pressure": (("z",), reference.pressure)}
+        fixed["density"] = ("z",), np.full(grid.nz, reference.density)
+        if les.population:
+            fixed["radius"] = ("radius",), np.sqrt(BIN_EDGES[:-1] * BIN_EDGES[1:])
+            fixed["log_width"] = ("radius",), np.diff(np.log(BIN_EDGES))
+        self._timeseries = Series(folder.path / "timeseries.nc", les.case.name, {})
+        self._profiles = Series(folder.path / "profiles.nc", les.case.name, fixed)
+        if extras is not None:
+            les.block.ranks.from_root(self._reload)
+        self._particles = les.population and ParticleLogs(les, les.population, folder.path, extras or {})
+        self._logs = list(self._particles.logs.values()) if self._particles else []
+
+    def _reload(self) -> None:
+        for series in (self._timeseries, self._profiles):
+            series.reload(self._les.clock.time)
+
+    def record(self) -> None:
+        """Collective: write what is due at this step."""
+        les, clock, intervals = self._les, self._les.clock, self._les.case.output
+        with les.timers("output"):
+            for series, interval, diagnose in (
+                (self._timeseries, intervals.timeseries, diagnostics.timeseries),
+                (self._profiles, intervals.profiles, diagnostics.profiles),
+            ):
+                if clock.due(interval) and (record := diagnose(les)) and les.block.ranks.is_root:
+                    series.append(clock.time, record)
+            if clock.due(intervals.fields):
+                path = self._folder.dated("fields", clock.steps, ".nc")
+                write_fields(path, les.case.name, clock.time, les.block, diagnostics.fields(les))
+        if self._particles:
+            with les.timers("logging"):
+                self._particles.record()
+                for log in self._logs:
+                    if log.rows >= PART_ROWS:
+                        log.flush()
+
+    def flush(self) -> None:
+        """Put all that has been recorded where readers can see it. Not collective."""
+        with self._les.timers("output"):
+            self._timeseries.flush()
+            self._profiles.flush()
+        with self._les.timers("logging"):
+            for log in self._logs:
+                log.flush()
+
+    def extras(self) -> Columns:
+        """Collective: on the root, the state of the logs for a checkpoint."""
+        return self._particles.extras() if self._particles else {}
+
+    def close(self) -> None:
+        """Collective: the output that the end of the run calls for."""
+        if self._particles:
+            self._particles.close()
+        self.flush()
+
+    def abandon(self) -> None:
+        for log in self._logs:
+            log.abandon()

@@ -1,0 +1,1 @@
+"""The run folder: NetCDF, Parquet and checkpoints."""

@@ -1,0 +1,141 @@
+"""A run's folder: its lock, its record `run.json`, and the names of the files that belong to it."""
+
+import contextlib
+import errno
+import fcntl
+import json
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+from lcm.errors import InputError
+from lcm.output.atomic import DRAFTS, write_text
+from lcm.output.variables import FORMAT
+
+_LOCK = ".lock"
+_LOGS = (
+    "snapshots",
+    "history",
+    *(f"events/{name}" for name in ("collision", "fallout", "activation", "activation_totals")),
+)
+_NINE_DIGITS = "[0-9]" * 9
+# Files whose names hold the step from which they date.
+_DATED = (f"fields/step-{_NINE_DIGITS}.nc", *(f"{log}/part-{_NINE_DIGITS}.parquet" for log in _LOGS))
+_CHECKPOINTS = f"checkpoints/step-{_NINE_DIGITS}.h5"
+_DERIVED = ("report.html", "history_by_id/part-*.parquet", "history_by_id/_index.json")
+_SUMMARIES = ("timeseries.nc", "profiles.nc", "largest.parquet")
+_OWN = (
+    _CHECKPOINTS, _CHECKPOINTS + ".damaged", *_DATED, *_DERIVED, *_SUMMARIES,
+    *(f"{log}/empty.parquet" for log in _LOGS), "case.toml", "run.json",
+)  # fmt: skip
+_FOLDERS = (*_LOGS, "events", "fields", "checkpoints", "history_by_id")
+KEPT_CHECKPOINTS = 2
+
+
+def step_of(path: Path) -> int:
+    return int(re.findall(r"\d+", path.name)[0])
+
+
+class RunFolder:
+    """Only the root rank may call the methods that write."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._lock: int | None = None
+
+    def claim_new(self, overwrite: bool) -> None:
+        """Lock the folder for a new run. Overwriting removes a run's own files and no others."""
+        try:
+            self.path.mkdir(parents=True, exist_ok=True)
+            names = set(os.listdir(self.path))
+            if _LOCK in names:
+                self.claim()
+            if names - {_LOCK} and not overwrite:
+                resume = ", go on with `lcm resume`" if "run.json" in names else ""
+                raise InputError(
+                    f"{self.path}: is not empty. Choose another --out{resume}, or add --overwrite."
+                )
+            if not self._is_run() and (taken := self._find(_OWN)):
+                raise InputError(
+                    f"{taken[0]}: is in the way, and no run wrote it. Move it, or choose another --out."
+                )
+            self.claim()
+            self._remove(self._find(_OWN))
+            for name in _FOLDERS:
+                with contextlib.suppress(OSError):  # it is missing, or holds something of the user's
+                    (self.path / name).rmdir()
+        except OSError as error:
+            raise InputError(
+                f"{self.path}: cannot hold a run ({error.strerror}). Choose another --out."
+            ) from None
+
+    def claim(self) -> None:
+        """Take the lock. The system lets go of it when the process ends, however it ends."""
+        if self._lock is not None:
+            return
+        try:
+            self._lock = os.open(self.path / _LOCK, os.O_RDWR | os.O_CREAT, 0o666)
+            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(
+                f"{self.path}: is in use by a live run. Stop it, or choose another folder."
+            ) from None
+        except OSError as error:
+            if self._lock is None or error.errno not in (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP):
+                raise InputError(f"{self.path}: cannot be written to ({error.strerror}).") from None
+
+    def release(self) -> None:
+        if self._lock is not None:
+            os.close(self._lock)
+            self._lock = None
+
+    def _is_run(self) -> bool:
+        try:
+            self.read_record()
+        except InputError:
+            return False
+        return True
+
+    def read_record(self) -> dict[str, Any]:
+        path = self.path / "run.json"
+        if not path.exists() and (self.path / _LOCK).exists() and (self.path / "case.toml").exists():
+            return {}  # killed between its first two writes
+        try:
+            record = json.loads(path.read_text())
+            later, _ = record["format"] > FORMAT, record["status"]
+        except (OSError, ValueError, KeyError, TypeError):
+            raise InputError(
+                f"{self.path}: holds no run (no readable run.json). Give the --out of a run."
+            ) from None
+        if later:
+            raise InputError(
+                f"{self.path}: has format {record['format']}, which needs a later release of lcm."
+            )
+        return record
+
+    def write_record(self, record: dict[str, Any]) -> None:
+        write_text(self.path / "run.json", json.dumps(record, indent=1) + "\n")
+
+    def dated(self, folder: str, step: int, suffix: str) -> Path:
+        (self.path / folder).mkdir(exist_ok=True)
+        return self.path / folder / f"step-{step:09d}{suffix}"
+
+    def checkpoints(self) -> list[Path]:
+        """The latest first."""
+        return sorted(self.path.glob(_CHECKPOINTS), reverse=True)
+
+    def prune_checkpoints(self) -> None:
+        self._remove(self.checkpoints()[KEPT_CHECKPOINTS:])
+
+    def rewind(self, step: int) -> None:
+        """Remove what was written after a step, since it will be written again. Step -1 is before all."""
+        stale = [path for path in self._find(_DATED) if step_of(path) > step]
+        self._remove([*stale, *self._find(_DERIVED), *(self._find(_SUMMARIES) if step < 0 else [])])
+
+    def _find(self, patterns: tuple[str, ...]) -> list[Path]:
+        return [path for pattern in patterns for path in sorted(self.path.glob(pattern))]
+
+    def _remove(self, paths: list[Path]) -> None:
+        for path in [*paths, *self._find(tuple(f"{name}/{DRAFTS}" for name in (".", *_FOLDERS)))]:
+            path.unlink(missing_ok=True)

@@ -1,0 +1,101 @@
+"""CF NetCDF files. None is ever changed in place, so each opens at any moment."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import h5netcdf
+import numpy as np
+
+from lcm.domain.block import Block
+from lcm.errors import InputError
+from lcm.output.atomic import atomic_file
+from lcm.output.variables import FORMAT, attributes
+
+# Values that do not change, each with its dimensions. One named after its dimension is a coordinate.
+Fixed = Mapping[str, tuple[tuple[str, ...], Any]]
+_STAGGERED = {"u": ("z", "y", "x_face"), "v": ("z", "y_face", "x"), "w": ("z_face", "y", "x")}
+
+
+def _define(file: Any, name: str, dimensions: tuple[str, ...], dtype: Any) -> Any:
+    variable = file.create_variable(name, dimensions, dtype)
+    variable.attrs.update(attributes(name))
+    if name in ("z", "z_face"):
+        variable.attrs["positive"] = "up"
+    return variable
+
+
+@contextmanager
+def _create(path: Path, title: str, fixed: Fixed) -> Iterator[Any]:
+    with atomic_file(path) as raw, h5netcdf.File(raw, "w") as file:
+        file.attrs.update({"Conventions": "CF-1.8", "title": title, "source": "lcm", "format": FORMAT})
+        file.dimensions = {name: len(values) for name, (along, values) in fixed.items() if along == (name,)}
+        for name, (dimensions, values) in fixed.items():
+            _define(file, name, dimensions, np.float64)[...] = values
+        yield file
+
+
+class Series:
+    """Small records in time. They are held in memory, and the file is written anew at each flush."""
+
+    def __init__(self, path: Path, title: str, fixed: Fixed) -> None:
+        self._path, self._title, self._fixed = path, title, fixed
+        self._times: list[float] = []
+        self._values: dict[str, list[Any]] = {}
+        self._changed = False
+
+    def append(self, time: float, record: Mapping[str, Any]) -> None:
+        self._times.append(time)
+        for name, value in record.items():
+            self._values.setdefault(name, []).append(value)
+        self._changed = True
+
+    def reload(self, until: float) -> None:
+        """Take up the file's records as far as a time."""
+        if not self._path.exists():
+            return
+        try:
+            with h5netcdf.File(self._path, "r") as file:
+                self._times = [time for time in file["time"][...] if time <= until]
+                for name in [name for name in file.variables if name != "time" and name not in self._fixed]:
+                    self._values[name] = list(file[name][: len(self._times)])
+        except (OSError, KeyError) as error:
+            raise InputError(
+                f"{self._path}: is damaged ({error}). Move it away to go on without it."
+            ) from None
+        self._changed = True
+
+    def flush(self) -> None:
+        if not self._changed:
+            return
+        with _create(self._path, self._title, {"time": (("time",), self._times), **self._fixed}) as file:
+            for name, values in sorted(self._values.items()):
+                along = () if np.ndim(values) < 2 else ("radius",) if name.endswith("_spectrum") else ("z",)
+                _define(file, name, ("time", *along), np.float64)[...] = np.array(values)
+        self._changed = False
+
+
+def write_fields(path: Path, title: str, time: float, block: Block, fields: Mapping[str, np.ndarray]) -> None:
+    """Collective: the root writes one rank's part at a time."""
+    grid, ranks, mesh = block.grid, block.ranks, block.mesh
+    window = slice(mesh.y0, mesh.y0 + mesh.ny), slice(mesh.x0, mesh.x0 + mesh.nx)
+
+    def parts() -> Iterator[tuple[tuple[slice, slice], Mapping[str, np.ndarray]]]:
+        for rank in range(ranks.size):
+            yield from ranks.deliver({0: (window, fields)} if rank == ranks.rank else {}).values()
+
+    if not ranks.is_root:
+        list(parts())
+        return
+    x, y = grid.dx * np.arange(grid.nx), grid.dy * np.arange(grid.ny)
+    axes = {"time": [time], "x": x + 0.5 * grid.dx, "y": y + 0.5 * grid.dy, "z": grid.z}
+    axes |= {"x_face": x, "y_face": y, "z_face": grid.faces[:-1]}
+    with _create(path, title, {name: ((name,), values) for name, values in axes.items()}) as file:
+        variables = {
+            name: _define(file, name, ("time", *_STAGGERED.get(name, ("z", "y", "x"))), values.dtype)
+            for name, values in fields.items()
+        }
+        for place, part in parts():
+            for name, values in part.items():
+                variables[name][0, :, place[0], place[1]] = values.T

@@ -1,0 +1,92 @@
+"""Tables that grow with the run, as folders of Parquet parts written in bounded memory."""
+
+import contextlib
+import json
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from lcm.output.atomic import draft_of, publish
+from lcm.output.collect import Columns
+from lcm.output.variables import FORMAT, VARIABLES, attributes
+
+GROUP_ROWS = 2**17
+PART_ROWS = 2**24
+
+
+def _schema(example: Columns) -> pa.Schema:
+    kinds = {
+        name: pa.string() if name == "kind" else pa.from_numpy_dtype(values.dtype)
+        for name, values in example.items()
+    }
+    metadata = {"format": str(FORMAT), "units": json.dumps({name: VARIABLES[name][0] for name in example})}
+    return pa.schema(
+        [pa.field(name, kind, False, attributes(name)) for name, kind in kinds.items()], metadata
+    )
+
+
+class Log:
+    """A part is named after the step of its first row, and is hidden until `flush` completes it.
+
+    The column "kind" holds numbers, and is written as the names in `kinds`.
+    """
+
+    def __init__(self, folder: Path, example: Columns, kinds: tuple[str, ...] = ()) -> None:
+        self._folder, self._schema, self._kinds = folder, _schema(example), np.array(kinds)
+        self._waiting: list[Columns] = []
+        self._waiting_rows = self.rows = 0  # in memory, and in all since the last flush
+        self._path, self._writer = folder / "empty.parquet", None
+        folder.mkdir(parents=True, exist_ok=True)
+        if not self._path.exists():  # so that the folder opens, with its columns, before it has rows
+            self._open()
+            self.flush()
+
+    def append(self, step: int, table: Mapping[str, np.ndarray]) -> None:
+        if not (size := len(table["time"])):
+            return
+        if not self.rows:
+            self._path = self._folder / f"part-{step:09d}.parquet"
+        self._waiting.append(dict(table))
+        self._waiting_rows += size
+        self.rows += size
+        if self._waiting_rows >= GROUP_ROWS:
+            self._write_groups()
+
+    def flush(self) -> None:
+        """Complete the part. No more rows of its last step may follow."""
+        self._write_groups()
+        if self._writer:
+            self._writer.close()
+            publish(self._path)
+        self._writer, self.rows = None, 0
+
+    def abandon(self) -> None:
+        """Drop the unfinished part, after a failure that may have torn it."""
+        if self._writer:
+            with contextlib.suppress(OSError):
+                self._writer.close()
+            draft_of(self._path).unlink(missing_ok=True)
+        self._writer, self._waiting, self._waiting_rows, self.rows = None, [], 0, 0
+
+    def _open(self) -> pq.ParquetWriter:
+        if self._writer is None:
+            repeating = [name for name in ("time", "kind") if name in self._schema.names]
+            self._writer = pq.ParquetWriter(draft_of(self._path), self._schema, use_dictionary=repeating)
+        return self._writer
+
+    def _write_groups(self) -> None:
+        if not self._waiting:
+            return
+        table = {name: np.concatenate([part[name] for part in self._waiting]) for name in self._schema.names}
+        if "kind" in table:
+            table["kind"] = pa.array(self._kinds).take(table["kind"])
+        self._waiting, self._waiting_rows = [], 0
+        self._open().write_table(pa.table(table, self._schema), row_group_size=2 * GROUP_ROWS)
+
+
+def write_table(path: Path, table: Columns) -> None:
+    pq.write_table(pa.table(table, _schema(table)), draft_of(path))
+    publish(path)

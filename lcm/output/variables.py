@@ -1,0 +1,108 @@
+"""The unit and meaning of everything that a run writes. docs/output-variables.md is made from this."""
+
+FORMAT = 1  # of the run folder and of each file in it
+
+_PARTICLE = {
+    "radius": ("m", "wet radius"),
+    "dry_radius": ("m", "radius of the dry aerosol"),
+    "kappa": ("1", "hygroscopicity"),
+    "weight": ("1", "number of real drops"),
+}
+
+VARIABLES: dict[str, tuple[str, str]] = {
+    "time": ("s", "time since the start"),
+    **{axis: ("m", f"{axis} coordinate") for axis in "xy"},
+    "z": ("m", "height"),
+    **{f"{axis}_face": ("m", f"{axis} of the cell's lower face") for axis in "xyz"},
+    "dz": ("m", "depth of the cell"),
+    "pressure": ("Pa", "hydrostatic pressure"),
+    "density": ("kg m-3", "density of the air"),
+    # Fields and their means.
+    "u": ("m s-1", "wind in x"),
+    "v": ("m s-1", "wind in y"),
+    "w": ("m s-1", "upward wind"),
+    "theta": ("K", "potential temperature"),
+    "temperature": ("K", "temperature"),
+    "qv": ("kg kg-1", "vapor mixing ratio"),
+    "ql": ("kg kg-1", "liquid water mixing ratio, haze and rain included"),
+    "ql_above_10um": ("kg kg-1", "the part of ql in drops above 10 um"),
+    "ql_above_20um": ("kg kg-1", "the part of ql in drops above 20 um"),
+    "qr": ("kg kg-1", "the part of ql in drops above 40 um"),
+    "tke": ("m2 s-2", "subgrid turbulence kinetic energy"),
+    "dissipation": ("m2 s-3", "dissipation rate"),
+    "supersaturation": ("1", "relative humidity less one"),
+    "droplet_concentration": ("m-3", "number of drops above 1 um"),
+    "mean_radius": ("m", "mean radius of the drops above 1 um; 0 if none"),
+    "effective_radius": ("m", "their third moment over their second"),
+    "spectral_width": ("m", "the standard deviation of their radius"),
+    # Profiles.
+    **{f"{name}_variance": ("m2 s-2", f"resolved variance of {name}") for name in "uvw"},
+    "theta_variance": ("K2", "resolved variance of theta"),
+    "qv_variance": ("kg2 kg-2", "resolved variance of qv"),
+    "theta_flux": (
+        "K m s-1",
+        "resolved and subgrid upward flux of theta in the last step, before the limiter",
+    ),
+    "qv_flux": ("m s-1", "resolved and subgrid upward flux of qv in the last step, before the limiter"),
+    "cloud_fraction": ("1", "share of cells with ql above 0.01 g/kg"),
+    "supersaturated_fraction": ("1", "share of cells that are supersaturated"),
+    "positive_supersaturation": ("1", "mean supersaturation of those cells"),
+    "log_width": ("1", "width of the bin in ln(radius)"),
+    "number_spectrum": ("m-3", "domain mean of the number of drops per unit ln(wet radius)"),
+    "mass_spectrum": ("kg m-3", "domain mean of the liquid water per unit ln(wet radius)"),
+    "aerosol_spectrum": ("m-3", "domain mean of the number of drops per unit ln(dry radius)"),
+    # Time series.
+    "w_max": ("m s-1", "largest updraft"),
+    "ql_max": ("kg kg-1", "largest ql"),
+    "liquid_water_path": ("kg m-2", "domain mean of all liquid water"),
+    "rain_water_path": ("kg m-2", "domain mean of the water in drops above 40 um"),
+    "precipitation": ("kg m-2", "water that has reached the ground so far"),
+    "total_water": ("kg m-2", "vapor, liquid and precipitation"),
+    "cloud_cover": ("1", "share of columns with a cell above 0.01 g/kg"),
+    "cloud_base": ("m", "center of the lowest cloudy cell; 0 without cloud"),
+    "cloud_top": ("m", "center of the highest cloudy cell; 0 without cloud"),
+    "cloud_droplet_concentration": ("m-3", "mean number of drops above 1 um in cloudy cells"),
+    "largest_radius": ("m", "largest wet radius"),
+    "particle_count": ("1", "number of super-droplets"),
+    "collisions": ("m-2", "collisions of real drops so far"),
+    "missed_collisions": ("m-2", "collisions that were drawn but not made, for lack of drops in the donor"),
+    # Particles.
+    "id": ("1", "the super-droplet's number, unique in the run"),
+    **_PARTICLE,
+    "critical_radius": ("m", "radius beyond which the drop is activated"),
+    "critical_supersaturation": ("1", "supersaturation needed to get there"),
+    "diffusion_mass": (
+        "kg",
+        "one drop's gain by diffusion: since release, or in an event since its least mass",
+    ),
+    "collection_mass": ("kg", "one drop's gain by collection, likewise"),
+    "expected_collisions": ("1", "drops that each of its drops was expected to take in while it was tracked"),
+    "column_cloud_base": ("m", "center of the lowest cloudy cell in the particle's column; 0 if none"),
+    "column_cloud_top": ("m", "center of the highest cloudy cell in the particle's column; 0 if none"),
+    # Events.
+    "kind": ("1", "the kind of event"),
+    "sequence": ("1", "the collision's place among those of its step"),
+    "collector": ("1", "id of the particle with the smaller weight, whose drops grow"),
+    "donor": ("1", "id of the particle that gives up drops"),
+    "taken": ("1", "donor drops taken by each collector drop"),
+    **{
+        f"{side}_{name}": (unit, f"the {side}'s {meaning}, before")
+        for side in ("collector", "donor")
+        for name, (unit, meaning) in _PARTICLE.items()
+    },
+    "sampled": ("1", "whether the particle belongs to the unbiased events.activation_sample"),
+    "activated_partners": ("1", "activated drops taken in on the way to activation"),
+    "unactivated_partners": ("1", "unactivated drops taken in on the way to activation"),
+    "entrainment_time": ("s", "when the particle last entered cloudy or supersaturated air"),
+    "entrainment_height": ("m", "where it did"),
+    "mean_entrainment_height": ("m", "the mean of that over the drop and its partners"),
+    "duration": ("s", "length of the interval that ends at this time"),
+    "particles": ("1", "number of events of super-droplets"),
+    "collection_share": ("1", "collection_mass over the whole growth"),
+    "largest_critical_radius": ("m", "largest critical radius among the events"),
+}
+
+
+def attributes(name: str) -> dict[str, str]:
+    unit, meaning = VARIABLES[name]
+    return {"units": unit, "long_name": meaning}

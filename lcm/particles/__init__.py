@@ -1,0 +1,1 @@
+"""Super-droplets: their storage and their processes."""

@@ -1,0 +1,76 @@
+"""Draws the dry aerosol of each particle from lognormal modes (Hoffmann 2017, sec. 2.2.4).
+
+Sizes are handled as z, the standard deviations from a mode's median. Both samplings invert the exact
+distribution function, so the expected spectrum is the true one for any number of particles.
+"""
+
+import math
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from lcm.case.settings import MODE_WIDTH
+from lcm.case.tables import Mode, ParticlesTable
+from lcm.physics.koehler import critical_supersaturation, curvature
+
+_BINNED = (-2.5, 4.0)  # in z; the first and the last bin also hold the tails
+_HIGHEST_SUPERSATURATION = 0.02  # what needs more to activate shares the first bin
+
+
+def _z(mode: Mode, radius: float) -> float:
+    return math.log(max(radius, 1e-30) / mode.radius) / math.log(mode.sigma)
+
+
+def _limits(mode: Mode, settings: ParticlesTable) -> tuple[float, float]:
+    if mode.sigma == 1.0:
+        return -MODE_WIDTH, MODE_WIDTH
+    return max(_z(mode, settings.min_radius), -MODE_WIDTH), min(_z(mode, settings.max_radius), MODE_WIDTH)
+
+
+def _binned_range(mode: Mode, settings: ParticlesTable) -> tuple[float, float]:
+    """The range of z that is worth resolving."""
+    low, high = np.clip(_BINNED, *_limits(mode, settings))
+    if mode.sigma > 1.0 and mode.kappa > 0.0:
+        needed = critical_supersaturation(mode.kappa * mode.radius**3, curvature(285.0))
+        smallest = _z(mode, mode.radius * (needed / _HIGHEST_SUPERSATURATION) ** (2.0 / 3.0))
+        low = max(low, min(smallest, high - 0.5))
+    return low, high
+
+
+def _apportion(total: int, shares: np.ndarray) -> np.ndarray:
+    """Whole numbers that add up to `total`, none of them zero."""
+    edges = np.rint(np.cumsum(shares) / shares.sum() * (total - shares.size))
+    return 1 + np.diff(edges, prepend=0.0).astype(np.int64)
+
+
+class Spectrum:
+    def __init__(self, modes: list[Mode], settings: ParticlesTable) -> None:
+        self._settings = settings
+        self._radius, self._kappa = np.array([(mode.radius, mode.kappa) for mode in modes]).T
+        self._width = np.log([mode.sigma for mode in modes])
+        self._number = np.array([mode.concentration for mode in modes]) / (1.0 - 2.0 * ndtr(-MODE_WIDTH))
+        self._limits = ndtr([_limits(mode, settings) for mode in modes])  # as shares of a mode
+        ranges = np.array([_binned_range(mode, settings) for mode in modes])
+        counts = _apportion(settings.per_cell, np.diff(ranges)[:, 0] + 1e-9)
+        bins = []
+        for mode, count, binned, limits in zip(modes, counts, ranges, self._limits, strict=True):
+            edges = (
+                ndtr(np.linspace(*binned, count + 1)) if mode.sigma > 1.0 else np.linspace(*limits, count + 1)
+            )
+            edges[[0, -1]] = limits
+            bins.append(np.column_stack([edges[:-1], np.diff(edges)]))
+        self._bin_mode = np.repeat(np.arange(len(modes)), counts)
+        self._bin_start, self._bin_share = np.concatenate(bins).T
+
+    def draw(self, index: np.ndarray, chance: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Dry radius, kappa and concentration of each particle, from its index in its cell and a uniform draw."""
+        if self._settings.sampling == "log_bins":
+            mode, share = self._bin_mode[index], self._bin_share[index]
+            below, concentration = self._bin_start[index] + chance * share, share * self._number[mode]
+        else:
+            content = self._number * np.diff(self._limits)[:, 0]
+            ends = np.cumsum(content)
+            mode = np.minimum(np.searchsorted(ends, chance * ends[-1]), ends.size - 1)
+            below = self._limits[mode, 1] - (ends[mode] - chance * ends[-1]) / self._number[mode]
+            concentration = np.full(index.size, ends[-1] / self._settings.per_cell)
+        return self._radius[mode] * np.exp(self._width[mode] * ndtri(below)), self._kappa[mode], concentration

@@ -1,0 +1,133 @@
+"""The collection kernel of a pair of drops, and an upper bound on it for each class of size.
+
+Ayala's two turbulent factors are costly, and come from a table by linear interpolation. Fall speeds and
+efficiencies are evaluated for the pair itself.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from lcm.compute.elementwise import float_bits
+from lcm.compute.kernels import kernel, point, routine
+from lcm.physics.ayala import Turbulence
+from lcm.physics.constants import MASS_PER_CUBED_RADIUS
+from lcm.physics.efficiency import hall_efficiency, turbulent_enhancement
+from lcm.physics.fall_speed import Drag, drag_at, fall_speed
+
+AYALA_WANG, HALL, LONG, GEOMETRIC, GOLOVIN = range(5)
+_KINDS = {"ayala_wang": AYALA_WANG, "hall": HALL, "long": LONG, "geometric": GEOMETRIC, "golovin": GOLOVIN}
+
+# A float's leading bits are a piecewise linear logarithm: they number the nodes and classes of radius.
+_SMALLEST = 2.0**-22  # m
+_FIRST_BITS = float_bits(_SMALLEST)
+_NODE_SHIFT, _RADIUS_NODES = 49, 14 * 8 + 1  # eight nodes an octave, up to 3.9 mm
+_CLASS_SHIFT, CLASSES = 50, 64  # four classes an octave; the last is open-ended
+_RATIO_NODES = 49  # even in (1 - ratio)^(1/4), since clustering peaks sharply for equal drops
+_DISSIPATION_NODES, _ROOT_SPACING = 41, 0.02  # even in dissipation^(1/4), up to 0.41 m^2/s^3
+_MARGIN = 1.25  # of the bound over the largest sampled value
+
+
+class CollisionKernel(NamedTuple):
+    kind: int
+    golovin_b: float
+    turbulence: np.ndarray  # by dissipation, radius and ratio: the turbulent speed, and the clustering
+    bounds: np.ndarray  # by dissipation node and size class
+
+
+@point
+def size_class(radius: float) -> int:
+    return min(max((float_bits(radius) - _FIRST_BITS) >> _CLASS_SHIFT, 0), CLASSES - 1)
+
+
+@point
+def _dissipation_place(dissipation: float) -> float:
+    return min(math.sqrt(math.sqrt(dissipation)) * (1.0 / _ROOT_SPACING), _DISSIPATION_NODES - 1.000001)
+
+
+@point
+def bounds_at(table: CollisionKernel, dissipation: float) -> np.ndarray:
+    """By size class: no pair of drops from that class or smaller ones has a larger kernel."""
+    return table.bounds[int(_dissipation_place(dissipation)) + 1]
+
+
+@point
+def _turbulent_factors(
+    table: np.ndarray, radius: float, ratio: float, dissipation: float
+) -> tuple[float, float]:
+    a = _dissipation_place(dissipation)
+    b = min(max((float_bits(radius) - _FIRST_BITS) * 2.0**-_NODE_SHIFT, 0.0), _RADIUS_NODES - 1.000001)
+    c = min(math.sqrt(math.sqrt(1.0 - ratio)) * (_RATIO_NODES - 1), _RATIO_NODES - 1.000001)
+    i, j, k = int(a), int(b), int(c)
+    speed, clustering = 0.0, 0.0
+    for corner in range(8):
+        di, dj, dk = corner >> 2, corner >> 1 & 1, corner & 1
+        weight = abs((1 - di - (a - i)) * (1 - dj - (b - j)) * (1 - dk - (c - k)))
+        speed += weight * table[i + di, j + dj, k + dk, 0]
+        clustering += weight * table[i + di, j + dj, k + dk, 1]
+    return speed, clustering
+
+
+@routine
+def pair_kernel(
+    table: CollisionKernel, first: float, second: float, closing: float, dissipation: float
+) -> float:
+    """K [m^3/s] for two radii whose fall speeds differ by `closing` (Hoffmann 2017, Eqs. 2.60, 2.61)."""
+    if table.kind == GOLOVIN:
+        return table.golovin_b * MASS_PER_CUBED_RADIUS * (first * first * first + second * second * second)
+    large, small = max(first, second), min(first, second)
+    area, ratio = math.pi * (large + small) ** 2, small / large
+    if table.kind == GEOMETRIC or (table.kind == LONG and large > 50e-6):
+        return area * abs(closing)
+    if table.kind == LONG:  # Long (1974), as Bott (1998) writes it
+        return area * abs(closing) * 4.5e8 * large * large * (1.0 - 3e-6 / (max(small, 3e-6) + 1e-8))
+    area *= hall_efficiency(large, ratio)
+    if table.kind == HALL:
+        return area * abs(closing)
+    speed, clustering = _turbulent_factors(table.turbulence, large, ratio, dissipation)
+    area *= clustering * turbulent_enhancement(large, ratio, dissipation)
+    return area * math.sqrt(closing * closing + speed * speed)
+
+
+def _radii(count: int, shift: int) -> np.ndarray:
+    return (_FIRST_BITS + (np.arange(count) << shift)).view(np.float64)
+
+
+def _tabulate_turbulence(air: Drag) -> np.ndarray:
+    large = _radii(_RADIUS_NODES, _NODE_SHIFT)[:, None]
+    small = large * np.maximum(1.0 - np.linspace(0.0, 1.0, _RATIO_NODES) ** 4, 1e-3)
+    speeds = fall_speed(large, air), fall_speed(small, air)
+    pair = large + small, np.maximum(*speeds), np.minimum(*speeds)
+    table = np.zeros((_DISSIPATION_NODES, *small.shape, 2), np.float32)
+    table[0, :, :, 1] = 1.0
+    for node in range(1, _DISSIPATION_NODES):
+        flow = Turbulence((node * _ROOT_SPACING) ** 4)
+        table[node, :, :, 0] = np.sqrt(8.0 / math.pi * flow.relative_variance(*pair))
+        table[node, :, :, 1] = flow.clustering(*pair)
+    return table
+
+
+@kernel
+def _sample_bounds(node: int, worker: int, table: CollisionKernel, edges: np.ndarray, air: Drag) -> None:
+    for level in (0, air.stokes.size - 1):
+        drag = drag_at(air, level)
+        for size in range(CLASSES):
+            for n in range(41):
+                large, small = edges[size], edges[size] * max(n / 40.0, 1e-3)
+                closing = fall_speed(large, drag) - fall_speed(small, drag)
+                value = pair_kernel(table, large, small, closing, (node * _ROOT_SPACING) ** 4)
+                table.bounds[node, size] = max(table.bounds[node, size], _MARGIN * value)
+
+
+def collision_kernel(name: str, golovin_b: float, air: Drag) -> CollisionKernel:
+    """The tables for a kernel, given the air on each level. Ayala's factors are for the lowest."""
+    kind = _KINDS[name]
+    turbulence = (
+        _tabulate_turbulence(drag_at(air, 0)) if kind == AYALA_WANG else np.zeros((0, 0, 0, 2), np.float32)
+    )
+    table = CollisionKernel(kind, golovin_b, turbulence, np.zeros((_DISSIPATION_NODES, CLASSES)))
+    _sample_bounds.alone(_DISSIPATION_NODES, table, _radii(CLASSES + 1, _CLASS_SHIFT)[1:], air)
+    table.bounds[:] = np.maximum.accumulate(np.maximum.accumulate(table.bounds, axis=0), axis=1)
+    table.bounds[:, -1] = math.inf
+    return table

@@ -1,0 +1,163 @@
+"""Integrates the growth equation of each particle over a time in which the supersaturation is fixed.
+
+Haze that is close to its equilibrium takes one linearized step. All else takes adaptive fourth-order
+Rosenbrock steps, and should those run out, one implicit step found by bisection, which cannot fail.
+"""
+
+from typing import NamedTuple
+
+from lcm.compute.across import any_lane
+from lcm.compute.elementwise import absolute, exp, full_like, log, maximum, minimum, negated, sqrt, where
+from lcm.compute.kernels import point, routine
+from lcm.compute.lanes import Mask, Real
+from lcm.physics.fall_speed import Drag, fall_speed
+from lcm.physics.koehler import Medium, effective_solute, growth, ventilation
+
+# Changes of radius are measured against the thickness of the water shell, (r^3 - r_dry^3) / r^2.
+SHORT_CUT = 0.02  # the largest change that is linearized; its error is below 0.2 %
+TOLERANCE = 3e-4  # of one Rosenbrock step
+_ATTEMPTS = 300
+_GAMMA = 0.57282
+
+
+class Drop(NamedTuple):
+    dry: Real
+    solute: Real
+
+
+class Bath(NamedTuple):
+    """The air around the drops."""
+
+    supersaturation: float
+    medium: Medium
+    drag: Drag
+
+
+@point
+def damped_time(slope: Real, time: Real) -> Real:
+    """(exp(slope time) - 1) / slope for a negative slope, by a rational function within 3 %."""
+    z = maximum(-slope * time, 0.0)
+    series = 1.0 + z * (0.5 + z * (1.0 / 6.0))
+    return time * series / (1.0 + z * series)
+
+
+@point
+def _shell(radius: Real, drop: Drop) -> Real:
+    """r^2 times the thickness of the water shell, kept above zero."""
+    return maximum(radius * radius * radius - drop.dry, 0.0) + 1e-3 * drop.solute
+
+
+@point
+def _rate(radius: Real, drop: Drop, bath: Bath, boost: Real) -> Real:
+    gain, equilibrium, _, _ = growth(radius, drop.dry, drop.solute, bath.medium)
+    return boost * gain * (bath.supersaturation - equilibrium)
+
+
+@point
+def _linearize(
+    radius: Real, drop: Drop, bath: Bath, boost: Real, time: Real
+) -> tuple[Real, Real, Real, Mask]:
+    """dr/dt, its slope, the linearized change over `time`, and whether that is the answer."""
+    gain, equilibrium, stiffness, per_path = growth(radius, drop.dry, drop.solute, bath.medium)
+    rate = boost * gain * (bath.supersaturation - equilibrium)
+    slope = -boost * gain * stiffness - rate * per_path
+    change = rate * damped_time(slope, time)
+    small = absolute(change) * radius * radius <= SHORT_CUT * _shell(radius, drop)
+    return rate, slope, change, small & (stiffness > 0.0)
+
+
+@routine
+def dry_radius(dry: Real) -> Real:
+    """Rounded up, so that a particle of this size holds no negative water."""
+    return exp(log(dry) * (1.0 / 3.0)) * (1.0 + 1e-13)
+
+
+@routine
+def bisect(low: Real, high: Real, start: Real, per_time: Real, drop: Drop, bath: Bath, boost: Real) -> Real:
+    """The implicit Euler step from `start`, known to lie in a bracket. Endless time gives equilibrium."""
+    for _ in range(40):
+        middle = sqrt(low * high)
+        short = (middle - start) * per_time < _rate(middle, drop, bath, boost)
+        low, high = where(short, middle, low), where(short, high, middle)
+    return low
+
+
+@point
+def _implicit_step(radius: Real, drop: Drop, bath: Bath, boost: Real, time: Real) -> Real:
+    grows = _rate(radius, drop, bath, boost) > 0.0
+    reach = radius + sqrt(boost * bath.medium.diffusion * (1.0 + bath.supersaturation) * time)
+    low, high = where(grows, radius, dry_radius(drop.dry)), where(grows, reach, radius)
+    return bisect(low, high, radius, 1.0 / time, drop, bath, boost)
+
+
+@point
+def _rosenbrock_step(
+    radius: Real, rate: Real, slope: Real, step: Real, drop: Drop, bath: Bath, boost: Real
+) -> tuple:
+    """The change and its error, by the L-stable ROS4 of Hairer & Wanner (1996)."""
+    scale = 1.0 / (1.0 / _GAMMA - step * slope)
+    k1 = scale * step * rate
+    k2 = scale * (step * _rate(radius + 2.0 * k1, drop, bath, boost) - 7.137615036412310 * k1)
+    third = step * _rate(radius + 1.867943637803922 * k1 + 0.2344449711399156 * k2, drop, bath, boost)
+    k3 = scale * (third + 2.580708087951457 * k1 + 0.6515950076447975 * k2)
+    k4 = scale * (third - 2.137148994382534 * k1 - 0.3214669691237626 * k2 - 0.6949742501781779 * k3)
+    change = (
+        2.255570073418735 * k1 + 0.2870493262186792 * k2 + 0.4353179431840180 * k3 + 1.093502252409163 * k4
+    )
+    error = (
+        0.2815431932141155 * k1 + 0.07276199124938920 * k2 + 0.1082196201495311 * k3 + 1.093502252409163 * k4
+    )
+    return change, absolute(error)
+
+
+@routine
+def integrate(radius: Real, drop: Drop, bath: Bath, left: Real, attempts: int) -> Real:
+    """The radius after the time `left`, which is zero in lanes that are to stay as they are."""
+    boost, step = ventilation(radius, fall_speed(radius, bath.drag)), left
+    for _ in range(attempts):
+        rate, slope, change, settled = _linearize(radius, drop, bath, boost, left)
+        radius, left = where(settled & (left > 0.0), radius + change, radius), where(settled, 0.0, left)
+        if not any_lane(left > 0.0):
+            return radius
+        # The error estimate holds only if the step resolves the relaxation and the shell survives it.
+        shell = _shell(radius, drop) / (radius * radius)
+        pace = maximum(maximum(-0.4 * slope, slope), maximum(-2.5 * rate, rate) / shell)
+        step = minimum(minimum(step, left), 1.0 / pace)
+        change, error = _rosenbrock_step(radius, rate, slope, step, drop, bath, boost)
+        room = TOLERANCE * shell / (error + 1e-30)
+        taken = (room >= 1.0) & (left > 0.0)
+        radius, left = where(taken, radius + change, radius), where(taken, left - step, left)
+        if not any_lane(left > 0.0):
+            return radius
+        step *= minimum(maximum(0.2, 0.9 * sqrt(sqrt(room))), 6.0)
+    return where(left > 0.0, _implicit_step(radius, drop, bath, boost, left), radius)
+
+
+@point
+def _not_below_dry(new: Real, old: Real, dry: Real) -> Real:
+    below = new * new * new < dry * (1.0 + 1e-13)
+    if any_lane(below):
+        was_dry = old * old * old < dry * (1.0 + 1e-12)
+        new = where(below & was_dry, old, new)
+        if any_lane(below & negated(was_dry)):
+            new = where(below & negated(was_dry), dry_radius(dry), new)
+    return new
+
+
+@point
+def koehler_step(radius: Real, dry: Real, solute: Real, bath: Bath, time: float) -> Real:
+    """Hoffmann (2017), Eq. 2.30. The short cut leaves out ventilation, which haze does not feel."""
+    drop = Drop(dry, effective_solute(dry, solute))
+    _, _, change, settled = _linearize(radius, drop, bath, 1.0, time)
+    new, pending = where(settled, radius + change, radius), negated(settled) & (radius > 0.0)
+    if any_lane(pending):
+        new = integrate(new, drop, bath, where(pending, full_like(radius, time), 0.0), _ATTEMPTS)
+    return _not_below_dry(new, radius, dry)
+
+
+@point
+def analytic_step(radius: Real, dry: Real, bath: Bath, time: float) -> Real:
+    """Hoffmann (2017), Eq. 2.31."""
+    boost = ventilation(radius, fall_speed(radius, bath.drag))
+    square = radius * radius + 2.0 * time * bath.supersaturation * bath.medium.diffusion * boost
+    return _not_below_dry(sqrt(maximum(square, 0.0)), radius, dry)

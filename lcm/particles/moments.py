@@ -1,0 +1,79 @@
+"""What the particles come to, by cell and by size. Nothing here changes them."""
+
+import numpy as np
+
+from lcm.compute.across import lane_sum
+from lcm.compute.elementwise import float_bits, where
+from lcm.compute.kernels import kernel, point
+from lcm.compute.lanes import WIDTH, span
+from lcm.particles.store import DRY, RADIUS, WEIGHT, Rows, Store
+from lcm.physics.constants import DROPLET_RADIUS, MASS_PER_CUBED_RADIUS, RAIN_RADIUS
+
+# The liquid water above each of these radii, as in Hoffmann (2017, ch. 5, Fig. 6).
+_CLASS_EDGES = (10e-6, 20e-6, RAIN_RADIUS)
+# Spectra have four bins an octave, from 0.23 nm to 16 mm, numbered by a float's leading bits.
+_FIRST_BITS, _BIN_SHIFT, _BINS = float_bits(2.0**-32), 50, 104
+BIN_EDGES = (_FIRST_BITS + (np.arange(_BINS + 1) << _BIN_SHIFT)).view(np.float64)
+
+
+@kernel
+def _sum_cells(item: int, worker: int, rows: Rows, cells: np.ndarray, sums: np.ndarray) -> None:
+    column, k = divmod(cells[item], rows.count.shape[1])
+    stop = rows.first[column, k] + rows.count[column, k]
+    for start in range(rows.first[column, k], stop, WIDTH):
+        at = span(start, stop)
+        radius, weight = rows.wide[RADIUS][at], rows.wide[WEIGHT][at]
+        term = where(radius > DROPLET_RADIUS, weight, 0.0)
+        for power in range(4):
+            sums[item, power] += lane_sum(term, at)
+            term *= radius
+        water = MASS_PER_CUBED_RADIUS * weight * (radius * radius * radius - rows.wide[DRY][at])
+        for n in range(len(_CLASS_EDGES)):
+            sums[item, 4 + n] += lane_sum(where(radius > _CLASS_EDGES[n], water, 0.0), at)
+
+
+def droplet_moments(store: Store, cells: np.ndarray, density: float) -> dict[str, np.ndarray]:
+    """For cells numbered column * nz + level. Radii are zero where there is no droplet."""
+    sums = np.zeros((cells.size, 7))
+    _sum_cells(store.block.team, cells.size, store.rows, cells, sums)
+    volume = store.block.grid.volume[cells % store.block.grid.nz]
+    number, first, second, third, above_10, above_20, rain = sums.T
+    mean, mean_square = (moment / np.maximum(number, 1e-300) for moment in (first, second))
+    return {
+        "droplet_concentration": number / volume,
+        "mean_radius": mean,
+        "effective_radius": third / np.maximum(second, 1e-300),
+        "spectral_width": np.sqrt(np.maximum(mean_square - mean**2, 0.0)),
+        "ql_above_10um": above_10 / (density * volume),
+        "ql_above_20um": above_20 / (density * volume),
+        "qr": rain / (density * volume),
+    }
+
+
+@point
+def _bin(radius: float) -> int:
+    return min(max((float_bits(radius) - _FIRST_BITS) >> _BIN_SHIFT, 0), _BINS - 1)
+
+
+@kernel
+def _sum_bins(column: int, worker: int, rows: Rows, dry_edges: np.ndarray, sums: np.ndarray) -> None:
+    for slot in range(rows.edges[column], rows.first[column, -1] + rows.count[column, -1]):
+        radius, weight, dry = rows.wide[RADIUS, slot], rows.wide[WEIGHT, slot], rows.wide[DRY, slot]
+        sums[column, 0, _bin(radius)] += weight
+        sums[column, 1, _bin(radius)] += MASS_PER_CUBED_RADIUS * weight * (radius * radius * radius - dry)
+        # A third of the bits is nearly the cube root's: at most one bin too high or too low.
+        size = min(
+            max((float_bits(dry) // 3 + float_bits(1.0) // 3 * 2 - _FIRST_BITS) >> _BIN_SHIFT, 1), _BINS - 2
+        )
+        sums[column, 2, size + (dry >= dry_edges[size + 1]) - (dry < dry_edges[size])] += weight
+
+
+def spectra(store: Store) -> dict[str, np.ndarray]:
+    """Collective: the domain's mean concentrations for each unit of ln(radius)."""
+    block = store.block
+    sums = np.zeros((block.columns, 3, _BINS))
+    _sum_bins(block.team, block.columns, store.rows, BIN_EDGES**3, sums)
+    means = block.ranks.exact_sum(sums) / (
+        block.grid.area * block.grid.faces[-1] * np.diff(np.log(BIN_EDGES))
+    )
+    return dict(zip(("number_spectrum", "mass_spectrum", "aerosol_spectrum"), means, strict=True))

@@ -1,0 +1,132 @@
+"""A block's particles, and the order of their processes within a step."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from lcm.case.settings import Case
+from lcm.compute.random import Purpose, stream
+from lcm.compute.timers import Timers
+from lcm.domain.block import Block
+from lcm.domain.grid import Reference
+from lcm.particles.activation import ACCOUNT, Activation
+from lcm.particles.collision import RECORD_SIZE, Collider, Meeting
+from lcm.particles.collision_kernel import collision_kernel
+from lcm.particles.condensation import Air, Census, Rules, condense
+from lcm.particles.rebin import Parcel, Rebinner
+from lcm.particles.release import release
+from lcm.particles.store import Store
+from lcm.particles.tracking import TRACKING_NARROW, TRACKING_WIDE, Tracker
+from lcm.particles.transport import Motion, move
+from lcm.physics.fall_speed import drag
+
+
+class Eddies(NamedTuple):
+    """The flow's fields that stir the particles."""
+
+    wind: np.ndarray
+    tke: np.ndarray
+    viscosity: np.ndarray
+    dissipation: np.ndarray
+
+
+@dataclass
+class Happenings:
+    """The records of one step. Their slots hold until the next."""
+
+    fallen: Parcel | None = None
+    collisions: np.ndarray = field(default_factory=lambda: np.empty((0, RECORD_SIZE)))
+    verdicts: list[np.ndarray] = field(default_factory=list)
+
+
+class Population:
+    def __init__(self, case: Case, block: Block, reference: Reference, timers: Timers) -> None:
+        self.block, self._case, self._timers = block, case, timers
+        tracking, tallying, levels = case.history.enabled, case.events.activation, block.grid.nz
+        self.store = Store(block, TRACKING_WIDE * tracking, TRACKING_NARROW * tracking + ACCOUNT * tallying)
+        self.tracker = Tracker(case, self.store) if tracking else None
+        self._activation = Activation(self.store) if tallying else None
+        self.census = Census(*np.zeros((3, block.columns, levels)))
+        self.fallout = np.zeros(block.columns)  # kg
+        self.collision_totals = np.zeros((block.columns, 2))
+        self.happenings = Happenings()
+
+        self._drag = drag(case.collision.fall_speed, reference.temperature, reference.pressure)
+        growth = case.condensation
+        self._rules = Rules(case.time.step, growth.enabled, growth.solute, growth.accommodation, self._drag)
+        self._tables = np.empty((block.team.size, 5, levels + 16))
+        self._rebinner = Rebinner(self.store)
+        self._collider = Collider(self.store, self.census, tracking or tallying or case.events.collision)
+        self._volume, name = block.grid.volume, case.collision.kernel
+        self._kernel = (
+            None if name == "none" else collision_kernel(name, case.collision.golovin_b, self._drag)
+        )
+
+    def release(self, air: Air) -> None:
+        release(self._case, self.store, air, self.census, self._rules)
+        if self.tracker:
+            self.tracker.start()
+            self._follow_large(self.tracker)
+        if self._activation:
+            self._activation.start()
+
+    def advance(self, air: Air, eddies: Eddies, number: int, time: float) -> None:
+        """Collective: step `number`, which ends at `time`."""
+        self.happenings = Happenings()
+        self.move(eddies, number)
+        self.condense(air, time)
+        self.collide(air, eddies.dissipation, number, time)
+        if self.tracker:
+            with self._timers("logging"):
+                self._follow_large(self.tracker)
+
+    def move(self, eddies: Eddies, number: int) -> None:
+        block, store, settings = self.block, self.store, self._case.particles
+        with self._timers("transport"):
+            motion = Motion(
+                self._rules.step, stream(self._case.seed, Purpose.SUBGRID_VELOCITY, number),
+                settings.sgs_velocities, settings.settling, settings.interpolation == "trilinear",
+                eddies.wind, eddies.tke, eddies.viscosity, self._drag, block.grid.faces, self.fallout,
+            )  # fmt: skip
+            scratch = store.real_scratch, store.whole_scratch
+            move(block.team, block.columns, block.mesh, store.rows, motion, self._rebinner.open(), *scratch)
+        with self._timers("rebinning"):
+            self.happenings.fallen = self._rebinner.deliver()
+
+    def condense(self, air: Air, time: float) -> None:
+        block, store = self.block, self.store
+        with self._timers("condensation"):
+            scratch = self._tables, store.real_scratch
+            condense(
+                block.team, block.columns, block.mesh, store.rows, air, self.census, self._rules, *scratch
+            )
+        if self._activation:
+            with self._timers("logging"):
+                self.happenings.verdicts.append(self._activation.after_condensation(air, time))
+
+    def collide(self, air: Air, dissipation: np.ndarray, number: int, time: float) -> None:
+        if self._kernel is None:
+            return
+        key = stream(self._case.seed, Purpose.COLLISION, number)
+        meeting = Meeting(
+            self._rules.step, key, self._kernel, dissipation, self._drag, self._volume, self.collision_totals
+        )
+        if self.tracker:
+            with self._timers("logging"):
+                self.tracker.expect(self.census, meeting)
+        with self._timers("collision"):
+            self.happenings.collisions = events = self._collider.collide(meeting)
+        with self._timers("logging"):
+            if self.tracker:
+                self.tracker.credit(events)
+            if self._activation:
+                self.happenings.verdicts.append(self._activation.after_collision(air, time, events))
+
+    def at_least(self, radius: float) -> np.ndarray:
+        """The slots of the particles of this radius or more, in order."""
+        return self.store.select(self.store["radius"], radius, self.census.largest)
+
+    def _follow_large(self, tracker: Tracker) -> None:
+        if self._case.history.radius:
+            tracker.follow(self.at_least(self._case.history.radius))

@@ -1,0 +1,191 @@
+"""Files the particles that changed cell, paying for those and not for a full sort.
+
+A leaver goes into the outbox and the last of its cell takes its slot. Cells then slide within their
+column by moving only their overhanging end, and arrivals are appended in the order of their ids. So a
+cell's order depends on what its own column held, and never on threads or ranks.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lcm.compute.across import atomic_add, atomic_swap
+from lcm.compute.kernels import kernel, point
+from lcm.compute.lanes import WIDTH, span
+from lcm.domain.block import Mesh
+from lcm.particles.store import ID, Rows, Store
+
+USED, ABROAD, CRAMPED = 0, 8, 16  # the counters, each in a cache line of its own
+
+
+class Outbox(NamedTuple):
+    """One record for each particle that is between cells."""
+
+    wide: np.ndarray
+    narrow: np.ndarray
+    ids: np.ndarray
+    goal: np.ndarray  # global cell; if the particle has fallen out, -1 less its global column
+    following: np.ndarray  # the next record bound for the same cell
+    abroad: np.ndarray  # the records that fell out or belong to another rank
+    head: np.ndarray  # by column and level: the last record bound there
+    arrivals: np.ndarray  # by column and level
+    counters: np.ndarray
+
+
+class Parcel(NamedTuple):
+    """Records on their way to another rank, or out of the run."""
+
+    wide: np.ndarray
+    narrow: np.ndarray
+    goal: np.ndarray
+
+
+@point
+def take_out(rows: Rows, outbox: Outbox, slot: int, last: int, record: int) -> None:
+    for row in range(rows.wide.shape[0]):
+        outbox.wide[record, row] = rows.wide[row, slot]
+        rows.wide[row, slot] = rows.wide[row, last]
+    for row in range(rows.narrow.shape[0]):
+        outbox.narrow[record, row] = rows.narrow[row, slot]
+        rows.narrow[row, slot] = rows.narrow[row, last]
+
+
+@point
+def send_abroad(outbox: Outbox, record: int, goal: int) -> None:
+    outbox.goal[record] = goal
+    outbox.abroad[atomic_add(outbox.counters, ABROAD, 1)] = record
+
+
+@point
+def post(mesh: Mesh, outbox: Outbox, record: int, x: int, y: int, level: int) -> None:
+    """Address a record to the cell with these global indices."""
+    i, j = x - mesh.x0, y - mesh.y0
+    if 0 <= i < mesh.nx and 0 <= j < mesh.ny:
+        cell = (i * mesh.ny + j) * mesh.nz + level
+        outbox.following[record] = atomic_swap(outbox.head, cell, record)
+        atomic_add(outbox.arrivals, cell, 1)
+    else:
+        send_abroad(outbox, record, (x * mesh.global_ny + y) * mesh.nz + level)
+
+
+@kernel
+def _post_received(item: int, worker: int, mesh: Mesh, outbox: Outbox, offset: int) -> None:
+    column, level = divmod(outbox.goal[offset + item], mesh.nz)
+    post(mesh, outbox, offset + item, column // mesh.global_ny, column % mesh.global_ny, level)
+
+
+@point
+def _copy(rows: Rows, source: int, target: int, count: int) -> None:
+    for start in range(0, count, WIDTH):
+        at = span(start, count)
+        for row in range(rows.wide.shape[0]):
+            rows.wide[row][at + target] = rows.wide[row][at + source]
+        for row in range(rows.narrow.shape[0]):
+            rows.narrow[row][at + target] = rows.narrow[row][at + source]
+
+
+@point
+def _append(rows: Rows, outbox: Outbox, cell: int, end: int, order: np.ndarray) -> None:
+    record, arrivals = outbox.head[cell], outbox.arrivals[cell]
+    for known in range(arrivals):
+        place = known
+        while place > 0 and outbox.ids[order[place - 1], ID] > outbox.ids[record, ID]:
+            order[place] = order[place - 1]
+            place -= 1
+        order[place] = record
+        record = outbox.following[record]
+    for n in range(arrivals):
+        record = order[n]
+        for row in range(rows.wide.shape[0]):
+            rows.wide[row, end + n] = outbox.wide[record, row]
+        for row in range(rows.narrow.shape[0]):
+            rows.narrow[row, end + n] = outbox.narrow[record, row]
+
+
+@kernel
+def _settle(column: int, worker: int, rows: Rows, outbox: Outbox, scratch: np.ndarray) -> None:
+    first, count, target = rows.first[column], rows.count[column], scratch[worker, 0]
+    levels, end = first.size, rows.edges[column]
+    for k in range(levels):
+        target[k] = end
+        end += count[k] + outbox.arrivals[column * levels + k]
+    if end > rows.edges[column + 1]:
+        outbox.counters[CRAMPED] = 1
+        return
+    for k in range(levels):
+        overhang = min(first[k] - target[k], count[k])
+        _copy(rows, first[k] + count[k] - overhang, target[k], overhang)
+    for k in range(levels - 1, -1, -1):
+        overhang = min(target[k] - first[k], count[k])
+        _copy(rows, first[k], target[k] + count[k] - overhang, overhang)
+        cell = column * levels + k
+        _append(rows, outbox, cell, target[k] + count[k], scratch[worker, 1])
+        first[k] = target[k]
+        count[k] += outbox.arrivals[cell]
+        outbox.arrivals[cell] = 0
+
+
+class Rebinner:
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self._outbox = self._allocate(
+            0, *np.zeros((2, store.rows.count.size), np.int64), np.zeros(24, np.int64)
+        )
+
+    def _allocate(self, records: int, head: np.ndarray, arrivals: np.ndarray, counters: np.ndarray) -> Outbox:
+        """Only the records that are used take memory, so there can be one for every particle."""
+        wide = np.empty((records, len(self._store.wide_names)))
+        narrow = np.empty((records, len(self._store.narrow_names)), np.float32)
+        return Outbox(
+            wide, narrow, wide.view(np.int64), *np.empty((3, records), np.int64), head, arrivals, counters
+        )
+
+    def open(self) -> Outbox:
+        """An empty outbox that cannot overflow."""
+        self._outbox.counters[:] = 0
+        self._reserve(self._store.rows.ids.size)
+        return self._outbox
+
+    def _reserve(self, records: int) -> None:
+        old, used = self._outbox, self._outbox.counters[USED]
+        if records > old.goal.size:
+            self._outbox = new = self._allocate(records, old.head, old.arrivals, old.counters)
+            new.wide[:used], new.narrow[:used], new.following[:used] = (
+                old.wide[:used],
+                old.narrow[:used],
+                old.following[:used],
+            )
+
+    def deliver(self) -> Parcel:
+        """Collective: put the outbox's particles into their cells, and return those that fell out."""
+        block, outbox = self._store.block, self._outbox
+        records = outbox.abroad[: outbox.counters[ABROAD]]
+        goals = outbox.goal[records]
+        owners = np.where(goals < 0, -1, block.owner(goals // block.grid.nz))
+
+        def parcel(rank: int) -> Parcel:
+            chosen = records[owners == rank]
+            return Parcel(outbox.wide[chosen], outbox.narrow[chosen], outbox.goal[chosen])
+
+        fallen = parcel(-1)
+        outgoing = {rank: parcel(rank) for rank in np.unique(owners).tolist() if rank >= 0}
+        for received in block.ranks.deliver(outgoing).values():
+            self._receive(received)
+        self._settle()
+        return fallen
+
+    def _receive(self, parcel: Parcel) -> None:
+        start = int(self._outbox.counters[USED])
+        stop = start + parcel.goal.size
+        self._reserve(stop)
+        outbox = self._outbox
+        outbox.wide[start:stop], outbox.narrow[start:stop], outbox.goal[start:stop] = parcel
+        outbox.counters[USED] = stop
+        _post_received.alone(stop - start, self._store.block.mesh, outbox, start)
+
+    def _settle(self) -> None:
+        store, outbox = self._store, self._outbox
+        _settle(store.block.team, store.block.columns, store.rows, outbox, store.whole_scratch)
+        if outbox.counters[CRAMPED]:
+            store.make_room((store.rows.count + outbox.arrivals.reshape(store.rows.count.shape)).sum(axis=1))
+            _settle(store.block.team, store.block.columns, store.rows, outbox, store.whole_scratch)

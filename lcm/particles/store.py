@@ -1,0 +1,151 @@
+"""Where a block's particles live: one row for each attribute, each cell's particles side by side.
+
+A column's cells follow one another, and spare room follows each column. A position is the cell plus a
+float32 fraction of it, so precision does not fall with the size of the domain.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lcm.compute.across import atomic_add, lane_bits, lowest_bit
+from lcm.compute.kernels import kernel
+from lcm.compute.lanes import WIDTH, span
+from lcm.domain.block import Block
+
+# Every run has these float64 and float32 rows; logs add their own. `id` holds the bits of an int64.
+WIDE = ("id", "weight", "radius", "dry", "solute")
+NARROW = ("x", "y", "z", "u", "v", "w")
+ID, WEIGHT, RADIUS, DRY, SOLUTE = range(5)
+X, Y, Z, U, V, W = range(6)
+
+
+class Rows(NamedTuple):
+    """The store as kernels see it."""
+
+    wide: np.ndarray
+    narrow: np.ndarray
+    ids: np.ndarray
+    first: np.ndarray  # by column and level: the slot of the cell's first particle
+    count: np.ndarray
+    edges: np.ndarray  # each column's first slot, and the end of the last column's room
+
+
+@kernel
+def _select(
+    column: int,
+    worker: int,
+    rows: Rows,
+    values: np.ndarray,
+    least: float,
+    peaks: np.ndarray,
+    found: np.ndarray,
+) -> None:
+    """`found` gets the number of slots, and then the slots."""
+    for k in range(rows.count.shape[1]):
+        if peaks.size and peaks[column, k] < least:
+            continue
+        stop = rows.first[column, k] + rows.count[column, k]
+        for start in range(rows.first[column, k], stop, WIDTH):
+            at = span(start, stop)
+            bits = lane_bits(values[at] >= least, at)
+            while bits:
+                found[1 + atomic_add(found, 0, 1)] = start + lowest_bit(bits)
+                bits &= bits - 1
+
+
+class Store:
+    def __init__(
+        self, block: Block, more_wide: tuple[str, ...] = (), more_narrow: tuple[str, ...] = ()
+    ) -> None:
+        self.block = block
+        self.wide_names, self.narrow_names = WIDE + more_wide, NARROW + more_narrow
+        self.lay_out(np.zeros((block.columns, block.grid.nz), np.int64))
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        """One attribute, by slot. Most uses want only the slots that `slots` gives."""
+        if name in self.narrow_names:
+            return self.rows.narrow[self.narrow_names.index(name)]
+        return self.rows.ids if name == "id" else self.rows.wide[self.wide_names.index(name)]
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.wide_names + self.narrow_names
+
+    def lay_out(self, count: np.ndarray) -> None:
+        """Drop all particles, and make zeroed slots for `count` in each cell."""
+        edges = _spaced(count.sum(axis=1))
+        first = edges[:-1, None] + np.cumsum(count, axis=1) - count
+        self._adopt(*self._allocate(edges[-1]), first, count.astype(np.int64), edges)
+
+    def make_room(self, needed: np.ndarray) -> None:
+        """Slide the columns apart so that each holds `needed`. Cells keep their place in their column."""
+        old = self.rows
+        used = old.first[:, -1] + old.count[:, -1] - old.edges[:-1]
+        edges = _spaced(np.maximum(needed, used))
+        wide, narrow = (old.wide, old.narrow) if edges[-1] <= old.ids.size else self._allocate(edges[-1])
+        shifts = edges[:-1] - old.edges[:-1]
+        for column in [*np.flatnonzero(shifts <= 0), *np.flatnonzero(shifts > 0)[::-1]]:
+            source, target = (slice(at[column], at[column] + used[column]) for at in (old.edges, edges))
+            wide[:, target], narrow[:, target] = old.wide[:, source], old.narrow[:, source]
+        self._adopt(wide, narrow, old.first + shifts[:, None], old.count, edges)
+
+    def _allocate(self, slots: int) -> tuple[np.ndarray, np.ndarray]:
+        # The reserve takes no memory until it is written to. An odd number of cache lines in each row
+        # keeps the rows from competing for the same cache sets.
+        capacity = (int(1.25 * slots) // 16 | 1) * 16 + 32
+        return np.zeros((len(self.wide_names), capacity)), np.zeros(
+            (len(self.narrow_names), capacity), np.float32
+        )
+
+    def _adopt(
+        self, wide: np.ndarray, narrow: np.ndarray, first: np.ndarray, count: np.ndarray, edges: np.ndarray
+    ) -> None:
+        self.rows = Rows(wide, narrow, wide[ID].view(np.int64), first, count, edges)
+        self._found = np.empty(wide.shape[1], np.int64)
+        # Scratch for each thread, with room for a whole column.
+        shape = self.block.team.size, 2, max(int(np.diff(edges).max()), self.block.grid.nz) + 128
+        self.real_scratch, self.whole_scratch = np.empty(shape), np.empty(shape, np.int64)
+
+    def slots(self, columns: slice = slice(None)) -> np.ndarray:
+        """The slots of all particles in a range of columns, in order."""
+        starts, totals = self.rows.edges[:-1][columns], self.rows.count[columns].sum(axis=1)
+        return np.repeat(starts - np.cumsum(totals) + totals, totals) + np.arange(totals.sum())
+
+    def select(self, values: np.ndarray, least: float, peaks: np.ndarray | None = None) -> np.ndarray:
+        """The slots, in order, whose value is `least` or more. `peaks`, by cell, lets cells be skipped."""
+        self._found[0] = 0
+        peaks = np.empty((0, 0)) if peaks is None else peaks
+        _select(self.block.team, self.block.columns, self.rows, values, least, peaks, self._found)
+        return np.sort(self._found[1 : 1 + self._found[0]])
+
+    def cells(self, slots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The column and level that each slot belongs to."""
+        return np.divmod(np.searchsorted(self.rows.first.ravel(), slots, "right") - 1, self.block.grid.nz)
+
+    def positions(self, slots: np.ndarray) -> dict[str, np.ndarray]:
+        """x, y and z [m]."""
+        column, level = self.cells(slots)
+        return coordinates(self.block, self.block.global_columns[column], level, self.rows.narrow[:3, slots])
+
+    def batches(self, size: int = 2**18) -> list[slice]:
+        """Ranges of columns with about `size` particles, for work in numpy in bounded memory."""
+        columns = self.block.columns
+        width = max(1, size * columns // max(1, int(self.rows.edges[-1])))
+        return [slice(start, min(start + width, columns)) for start in range(0, columns, width)]
+
+
+def coordinates(
+    block: Block, column: np.ndarray, level: np.ndarray, fractions: np.ndarray
+) -> dict[str, np.ndarray]:
+    """x, y and z [m] from global columns, levels and the three fractions."""
+    grid = block.grid
+    x, y = np.divmod(column, grid.ny)
+    z = grid.faces[level] + fractions[Z] * grid.dz[level]
+    return {"x": (x + fractions[X]) * grid.dx, "y": (y + fractions[Y]) * grid.dy, "z": z}
+
+
+def _spaced(totals: np.ndarray) -> np.ndarray:
+    """Column edges, with room for four standard deviations of chance and a little drift."""
+    room = totals + (4.0 * np.sqrt(totals) + 0.02 * totals).astype(np.int64) + 8
+    return np.concatenate([[0], np.cumsum(room)])

@@ -1,0 +1,116 @@
+"""Particles and their events as the columns that users see."""
+
+import numpy as np
+
+from lcm.case.settings import Case
+from lcm.compute.random import Purpose, stream
+from lcm.domain.block import GHOST, column_start
+from lcm.particles.activation import ITEMS, WITH_ACTIVATED, WITH_UNACTIVATED
+from lcm.particles.collision import COLLECTOR, DONOR, KIND, TAKEN
+from lcm.particles.condensation import Air, cell_state
+from lcm.particles.moments import droplet_moments
+from lcm.particles.rebin import Parcel
+from lcm.particles.release import draws
+from lcm.particles.store import DRY, ID, RADIUS, SOLUTE, WEIGHT, Store, coordinates
+from lcm.physics.constants import CLOUDY_WATER, MASS_PER_CUBED_RADIUS
+from lcm.physics.koehler import activation_radius, critical_supersaturation, curvature, effective_solute
+
+Columns = dict[str, np.ndarray]
+
+
+def _make_up(wide: np.ndarray, prefix: str = "") -> Columns:
+    """From the rows WEIGHT to SOLUTE."""
+    values = {
+        "radius": wide[RADIUS],
+        "dry_radius": np.cbrt(wide[DRY]),
+        "kappa": wide[SOLUTE] / wide[DRY],
+        "weight": wide[WEIGHT],
+    }
+    return {prefix + name: column for name, column in values.items()}
+
+
+def snapshot(store: Store, slots: np.ndarray) -> Columns:
+    return {
+        "id": store["id"][slots],
+        **store.positions(slots),
+        **_make_up(store.rows.wide[: SOLUTE + 1, slots]),
+    }
+
+
+def history(store: Store, air: Air, dissipation: np.ndarray, density: float, slots: np.ndarray) -> Columns:
+    block, (column, level), table = store.block, store.cells(slots), snapshot(store, slots)
+    at = column_start(block.mesh, column) + GHOST + level
+    temperature, excess = cell_state(air, at, level)
+    dry, solute, kelvin = store["dry"][slots], store["solute"][slots], curvature(temperature)
+    start, collected = store["start_radius"][slots].astype(np.float64), store["collected"][slots]
+    cells, which = np.unique(column * block.grid.nz + level, return_inverse=True)
+    base, top = cloud_edges(block.by_column(air.ql) > CLOUDY_WATER, block.grid.z)
+    return table | {
+        "critical_radius": activation_radius(dry, solute, kelvin),
+        "critical_supersaturation": critical_supersaturation(effective_solute(dry, solute), kelvin),
+        "diffusion_mass": MASS_PER_CUBED_RADIUS * (table["radius"] ** 3 - start**3) - collected,
+        "collection_mass": collected,
+        "expected_collisions": store["expected"][slots],
+        "supersaturation": excess,
+        "temperature": temperature,
+        "qv": air.qv[at],
+        "ql": air.ql[at],
+        "dissipation": dissipation[at],
+        **{name: values[which] for name, values in droplet_moments(store, cells, density).items()},
+        "column_cloud_base": base[column],
+        "column_cloud_top": top[column],
+    }
+
+
+def cloud_edges(cloudy: np.ndarray, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The centers of each column's lowest and highest cloudy cell; zero where it has none."""
+    covered = cloudy.any(axis=1)
+    return z[cloudy.argmax(axis=1)] * covered, z[::-1][cloudy[:, ::-1].argmax(axis=1)] * covered
+
+
+def _global_cells(store: Store, slots: np.ndarray) -> np.ndarray:
+    column, level = store.cells(slots)
+    return store.block.global_columns[column] * store.block.grid.nz + level
+
+
+# Event tables have a column "order". Sorted by it, stably, the ranks' rows are those of a lone process.
+
+
+def collisions(store: Store, events: np.ndarray) -> Columns:
+    collector, donor = events[:, COLLECTOR].astype(np.int64), events[:, DONOR].astype(np.int64)
+    return {
+        "order": _global_cells(store, collector),
+        "collector": store["id"][collector],
+        "donor": store["id"][donor],
+        "kind": events[:, KIND].astype(np.int8),
+        "taken": events[:, TAKEN],
+        **_make_up(events.T[COLLECTOR:], "collector_"),
+        **_make_up(events.T[DONOR:], "donor_"),
+        **store.positions(collector),
+    }
+
+
+def fallout(store: Store, fallen: Parcel) -> Columns:
+    ids, column = fallen.wide[:, ID].view(np.int64), -1 - fallen.goal
+    place = coordinates(store.block, column, np.zeros_like(column), fallen.narrow.T)
+    return {"order": ids, "id": ids, "x": place["x"], "y": place["y"], **_make_up(fallen.wide.T)}
+
+
+def activations(case: Case, store: Store, verdicts: np.ndarray) -> Columns:
+    table = dict(zip(ITEMS, verdicts.T, strict=True))
+    slots, kind, dry = table.pop("slot").astype(np.int64), table.pop("kind").astype(np.int8), table.pop("dry")
+    ids = store["id"][slots]
+    listed = draws(stream(case.seed, Purpose.ACTIVATION_SAMPLE), ids) < case.events.activation_sample
+    sampled = listed.copy()
+    listed |= (kind == WITH_UNACTIVATED) | (kind == WITH_ACTIVATED)
+    if case.history.enabled:
+        listed |= store["expected"][slots] >= 0.0
+    make_up = {"dry_radius": np.cbrt(dry), "kappa": table.pop("solute") / dry}
+    first = {
+        "order": _global_cells(store, slots),
+        "listed": listed,
+        "id": ids,
+        "kind": kind,
+        "sampled": sampled,
+    }
+    return first | store.positions(slots) | make_up | table

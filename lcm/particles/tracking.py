@@ -1,0 +1,124 @@
+"""Which particles have a history, and the running sums that a history reports.
+
+Every particle carries the sums of its growth, because any may become tracked later. Expected
+collisions are summed for tracked particles alone; for the others that row is negative.
+"""
+
+import numpy as np
+
+from lcm.case.settings import Case
+from lcm.compute.across import lane_bits, lowest_bit
+from lcm.compute.kernels import kernel, point
+from lcm.compute.lanes import WIDTH, span
+from lcm.compute.random import Purpose, stream
+from lcm.domain.block import GHOST, Mesh, column_start
+from lcm.particles.collision import COLLECTOR, DONOR, KIND, SHARE, TAKEN, Meeting
+from lcm.particles.collision_kernel import bounds_at, pair_kernel, size_class
+from lcm.particles.condensation import Census
+from lcm.particles.release import draws
+from lcm.particles.store import RADIUS, WEIGHT, Rows, Store
+from lcm.physics.constants import MASS_PER_CUBED_RADIUS
+from lcm.physics.fall_speed import drag_at, fall_speed
+
+TRACKING_WIDE, TRACKING_NARROW = ("collected",), ("start_radius", "expected")
+_NEGLIGIBLE_RATE = 1e-6  # collisions a second; a cell that is sure to stay below this is skipped
+
+
+@point
+def _collection_rate(
+    rows: Rows, meeting: Meeting, slot: int, cell: tuple[int, int, int], dissipation: float
+) -> float:
+    """Drops a second that each drop of a particle takes in: from heavier particles, and from its own."""
+    (first, stop, k), radius, weight = cell, rows.wide[RADIUS], rows.wide[WEIGHT]
+    drag, rate = drag_at(meeting.drag, k), 0.0
+    speed = fall_speed(radius[slot], drag)
+    for other in range(first, stop):
+        if weight[other] >= weight[slot]:
+            closing = speed - fall_speed(radius[other], drag)
+            rate += weight[other] * pair_kernel(
+                meeting.table, radius[slot], radius[other], closing, dissipation
+            )
+    return rate / meeting.volume[k]
+
+
+@kernel
+def _expect(
+    column: int, worker: int, mesh: Mesh, rows: Rows, census: Census, meeting: Meeting, expected: np.ndarray
+) -> None:
+    base = column_start(mesh, column) + GHOST
+    for k in range(mesh.nz):
+        first, count, dissipation = (
+            rows.first[column, k],
+            rows.count[column, k],
+            np.float64(meeting.dissipation[base + k]),
+        )
+        bound = bounds_at(meeting.table, dissipation)[size_class(census.largest[column, k])]
+        if bound * count * census.heaviest[column, k] < _NEGLIGIBLE_RATE * meeting.volume[k]:
+            continue
+        for start in range(first, first + count, WIDTH):
+            at = span(start, first + count)
+            bits = lane_bits(expected[at] >= 0.0, at)
+            while bits:
+                slot = start + lowest_bit(bits)
+                expected[slot] += meeting.step * _collection_rate(
+                    rows, meeting, slot, (first, first + count, k), dissipation
+                )
+                bits &= bits - 1
+
+
+@kernel
+def _credit(event: int, worker: int, events: np.ndarray, collected: np.ndarray) -> None:
+    record = events[event]
+    own, other = (
+        MASS_PER_CUBED_RADIUS * record[COLLECTOR + RADIUS] ** 3,
+        MASS_PER_CUBED_RADIUS * record[DONOR + RADIUS] ** 3,
+    )
+    collected[int(record[COLLECTOR])] += record[TAKEN] * other
+    if record[KIND] == SHARE:
+        collected[int(record[DONOR])] += own + (record[TAKEN] - 1.0) * other
+
+
+class Tracker:
+    def __init__(self, case: Case, store: Store) -> None:
+        self._settings, self._seed, self._store = case.history, case.seed, store
+
+    def start(self) -> None:
+        """Choose among newly released particles."""
+        store, settings, wanted = (
+            self._store,
+            self._settings,
+            np.unique(np.array(self._settings.ids, np.int64)),
+        )
+        ranges = {axis: edges for axis, edges in settings.region if edges is not None}
+        for columns in store.batches():
+            slots = store.slots(columns)
+            ids = store["id"][slots]
+            chosen = (draws(stream(self._seed, Purpose.HISTORY_SAMPLE), ids) < settings.sample) | np.isin(
+                ids, wanted
+            )
+            if ranges:
+                places = store.positions(slots)
+                inside = [
+                    (low <= places[axis]) & (places[axis] < high) for axis, (low, high) in ranges.items()
+                ]
+                chosen |= np.all(inside, axis=0)
+            store["expected"][slots] = np.where(chosen, 0.0, -1.0)
+            store["start_radius"][slots] = store["radius"][slots]
+
+    def expect(self, census: Census, meeting: Meeting) -> None:
+        block = self._store.block
+        _expect(
+            block.team, block.columns, block.mesh, self._store.rows, census, meeting, self._store["expected"]
+        )
+
+    def credit(self, events: np.ndarray) -> None:
+        _credit.alone(len(events), events, self._store["collected"])
+
+    def follow(self, slots: np.ndarray) -> None:
+        """Track these particles from now on."""
+        expected = self._store["expected"]
+        expected[slots] = np.maximum(expected[slots], 0.0)
+
+    def tracked(self) -> np.ndarray:
+        """The slots of the tracked particles, in order."""
+        return self._store.select(self._store["expected"], 0.0)

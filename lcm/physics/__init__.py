@@ -1,0 +1,1 @@
+"""One-point formulae. Each takes scalars, SIMD lanes or numpy arrays."""

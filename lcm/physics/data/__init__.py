@@ -1,0 +1,1 @@
+"""Published tables; each file names its source."""
