@@ -14,7 +14,7 @@ import numpy as np
 from lcm.compute.kernels import kernel, point
 from lcm.compute.random import Key, uniform
 from lcm.domain.block import GHOST, Mesh, column_start, global_column
-from lcm.particles.collision_kernel import CLASSES, CollisionKernel, bounds_at, pair_kernel, size_class
+from lcm.particles.collision_kernel import CLASSES, CollisionKernel, kernel_bound, pair_kernel, size_class
 from lcm.particles.condensation import Census
 from lcm.particles.store import DRY, RADIUS, SOLUTE, WEIGHT, Rows, Store
 from lcm.physics.fall_speed import Drag, drag_at, fall_speed
@@ -120,14 +120,14 @@ def _walk(
 ) -> float:  # fmt: skip
     """Try the pairs of one cell; returns the largest radius that a collision made."""
     (worker, column, k, draw), wide, radius = cell, rows.wide, rows.wide[RADIUS]
-    bounds, drag = bounds_at(meeting.table, dissipation), drag_at(meeting.drag, k)
+    drag = drag_at(meeting.drag, k)
     exposure, budget = meeting.step / meeting.volume[k], -math.log1p(-uniform(meeting.key, draw))
     reach, bound, hazard, largest = -1, 0.0, 0.0, 0.0
     for i in range(rows.count[column, k]):
         j, speeds[i], size = 0, -1.0, size_class(radius[order[i]])
         while True:
             if size > reach:
-                reach, bound = size, bounds[size] * heaviest * exposure
+                reach, bound = size, kernel_bound(meeting.table, size, dissipation) * heaviest * exposure
                 hazard = _hazard(bound)
             if j > i:
                 break
@@ -179,7 +179,7 @@ def _collide(
         if count == 0:
             continue
         dissipation, pairs = np.float64(meeting.dissipation[base + k]), count * (count + 1) // 2
-        bound = bounds_at(meeting.table, dissipation)[size_class(census.largest[column, k])]
+        bound = kernel_bound(meeting.table, size_class(census.largest[column, k]), dissipation)
         bound *= heaviest * meeting.step / meeting.volume[k]
         draw = (cells + k) << _DRAW_BITS
         if bound < 0.5 and uniform(meeting.key, draw) * (1.0 - bound) > pairs * bound:

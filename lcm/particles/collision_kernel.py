@@ -47,9 +47,9 @@ def _dissipation_place(dissipation: float) -> float:
 
 
 @point
-def bounds_at(table: CollisionKernel, dissipation: float) -> np.ndarray:
-    """By size class: no pair of drops from that class or smaller ones has a larger kernel."""
-    return table.bounds[int(_dissipation_place(dissipation)) + 1]
+def kernel_bound(table: CollisionKernel, size: int, dissipation: float) -> float:
+    """No pair of drops from this size class or smaller ones has a larger kernel."""
+    return table.bounds[int(_dissipation_place(dissipation)) + 1, size]
 
 
 @point

@@ -13,7 +13,7 @@ from lcm.compute.lanes import WIDTH, span
 from lcm.compute.random import Purpose, stream
 from lcm.domain.block import GHOST, Mesh, column_start
 from lcm.particles.collision import COLLECTOR, DONOR, KIND, SHARE, TAKEN, Meeting
-from lcm.particles.collision_kernel import bounds_at, pair_kernel, size_class
+from lcm.particles.collision_kernel import kernel_bound, pair_kernel, size_class
 from lcm.particles.condensation import Census
 from lcm.particles.release import draws
 from lcm.particles.store import RADIUS, WEIGHT, Rows, Store
@@ -52,7 +52,7 @@ def _expect(
             rows.count[column, k],
             np.float64(meeting.dissipation[base + k]),
         )
-        bound = bounds_at(meeting.table, dissipation)[size_class(census.largest[column, k])]
+        bound = kernel_bound(meeting.table, size_class(census.largest[column, k]), dissipation)
         if bound * count * census.heaviest[column, k] < _NEGLIGIBLE_RATE * meeting.volume[k]:
             continue
         for start in range(first, first + count, WIDTH):

@@ -1,0 +1,48 @@
+"""Overrides on the ready case `bubble` that run in a second or two."""
+
+# A 2-D cumulus that rains.
+RAIN = {
+    "grid.cells": [1, 48, 40],
+    "grid.spacing": [80, 80, 60],
+    "time.step": 3,
+    "time.end": 1800,
+    "particles.per_cell": 24,
+    "aerosol.concentration": "15 cm^-3",
+    "history.sample": 0.02,
+    "history.every": 15,
+    "output.timeseries": 15,
+    "output.fields": 300,
+    "output.snapshots": 900,
+}
+
+# A round bubble in a sheared wind. It starts with drizzle-sized haze in supersaturated air near the
+# ground, so that within a few steps particles activate, collide, cross all edges and fall out.
+SHOWER = {
+    "grid.cells": [7, 9, 12],
+    "grid.spacing": [40, 40, 15],
+    "grid.stretch_above": 90,
+    "grid.stretch_factor": 1.1,
+    "time.step": 1,
+    "time.end": 40,
+    "atmosphere": {
+        "z": [0, 120, 400],
+        "theta": [290, 290, 292],
+        "qv": [0.0145, 0.0135, 0.005],
+        "u": [2, 4, 5],
+        "v": [-3, -1, 2],
+    },
+    "bubble": {"amplitude": 1.5, "center": {"x": 100, "y": 20, "z": 50}, "width": {"x": 60, "y": 60, "z": 40}},
+    "flow.velocity_noise": 0.5,
+    "flow.initial_tke": 0.5,
+    "surface": {"heat_flux": 0.05, "roughness_length": 0.01},
+    "forcing.latitude": 30,
+    "sponge.bottom": 150,
+    "particles.per_cell": 12,
+    "aerosol": [
+        {"concentration": "20 cm^-3", "radius": "0.05 um", "sigma": 1.6, "kappa": 0.6},
+        {"concentration": "0.05 cm^-3", "radius": "15 um", "sigma": 1.7, "kappa": 1.2},
+    ],
+    "history": {"sample": 0.05, "radius": "100 um", "every": 7},
+    "output": {"timeseries": 7, "profiles": 7, "fields": 20, "snapshots": 14, "checkpoint": 10},
+    "events": {"activation": True, "largest": 20},
+}
