@@ -31,7 +31,11 @@ SHOWER = {
         "u": [2, 4, 5],
         "v": [-3, -1, 2],
     },
-    "bubble": {"amplitude": 1.5, "center": {"x": 100, "y": 20, "z": 50}, "width": {"x": 60, "y": 60, "z": 40}},
+    "bubble": {
+        "amplitude": 1.5,
+        "center": {"x": 100, "y": 20, "z": 50},
+        "width": {"x": 60, "y": 60, "z": 40},
+    },
     "flow.velocity_noise": 0.5,
     "flow.initial_tke": 0.5,
     "surface": {"heat_flux": 0.05, "roughness_length": 0.01},

@@ -32,14 +32,15 @@ def seconds(option: str, text: str | None) -> float | None:
 
 
 def read_ids(path: Path) -> list[int]:
-    """Whole numbers, apart by blanks, commas or semicolons. A heading "id" and # comments may stand there."""
+    """One id a line, or several apart by blanks. A heading "id" and # comments may stand there too."""
     ids: list[int] = []
     for number, line in enumerate(read_text(path).splitlines(), start=1):
-        for word in re.findall(r"[^\s,;\"']+", line.partition("#")[0]):
+        # A comma with no blank after it may part a table's columns or group digits, so it is refused.
+        for word in re.sub(r"[,;]+(\s|$)|[\"'\[\]]", " ", line.partition("#")[0]).split():
             if re.fullmatch(r"[0-9]{1,19}", word):
                 ids.append(int(word))
             elif ids or word.lower() not in ("id", "ids"):
                 raise InputError(
-                    f"{path}, line {number}: {word[:40]!r} is not an id. List whole numbers only."
+                    f"{path}, line {number}: {word[:40]!r} is not an id. Give one whole number a line."
                 )
     return ids

@@ -89,7 +89,7 @@ def _define_atomic(function: Any, instruction: str) -> None:
         array = signature.args[0]
         pointer = builder.gep(context.make_array(array)(context, builder, values[0]).data, [values[1]])
         value = context.cast(builder, values[2], signature.args[2], array.dtype)
-        return builder.atomic_rmw(instruction, pointer, value, "monotonic")
+        return builder.atomic_rmw(instruction, pointer, value, "seq_cst")
 
 
 _define_atomic(atomic_add, "add")

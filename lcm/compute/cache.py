@@ -12,7 +12,7 @@ from typing import Any
 import numba
 
 _ROOT = Path(__file__).parents[2]
-_IMPORT = re.compile(rb"^from (lcm[\w.]*) import", re.MULTILINE)
+_IMPORT = re.compile(rb"^from (lcm\.(?!case)[\w.]*) import", re.MULTILINE)  # no kernel holds a setting
 
 
 @functools.cache

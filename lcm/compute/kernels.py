@@ -7,21 +7,37 @@ column of cells; the launch spreads the items over threads. Neither may allocate
 import functools
 import types
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 from numba import njit
 from numba.extending import register_jitable
 
-from lcm.compute.across import atomic_add
+from lcm.compute.across import atomic_add, atomic_swap
+from lcm.compute.board import (
+    ARGUMENTS,
+    FUNCTION,
+    LAUNCHES,
+    LINE,
+    OPEN,
+    TAKEN,
+    WORKING,
+    call_packed,
+    give_way,
+    new_board,
+    pack,
+    peek,
+)
 from lcm.compute.cache import keep_on_disk
-from lcm.compute.threads import Team
+
+if TYPE_CHECKING:
+    from lcm.compute.threads import Team
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Without numba's runtime, arrays are passed with no reference counting.
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-_CHUNKS_PER_THREAD = 16  # enough to even out a cloud that fills few columns
+_CHUNKS_PER_THREAD = 48  # enough to even out a cloud that fills few columns
 
 
 def point(function: Function) -> Function:
@@ -35,22 +51,46 @@ def routine(function: Function) -> Function:
 
 
 def _body(item: int, worker: int, *arguments: Any) -> None:
-    """Each kernel's copy of `_take_items` finds its own function under this name."""
+    """Each kernel has its own copy of `_work`, which finds the kernel's function under this name."""
 
 
-def _take_items(taken: np.ndarray, items: int, chunk: int, worker: int, arguments: Any) -> None:
-    start = atomic_add(taken, 0, chunk)
-    while start < items:
-        for item in range(start, min(start + chunk, items)):
-            _body(item, worker, *arguments)
-        start = atomic_add(taken, 0, chunk)
+def _work(worker: int, launch: tuple[np.ndarray, int, int, Any]) -> None:
+    """Take chunks from the thread's own share, whose data it is likely to hold, and then from the others'."""
+    board, threads, items, arguments = launch
+    chunk = max(1, items // (threads * _CHUNKS_PER_THREAD))
+    for turn in range(threads):
+        owner = (worker + turn) % threads
+        stop = (owner + 1) * items // threads
+        start = atomic_add(board, TAKEN + LINE * owner, chunk)
+        while start < stop:
+            for item in range(start, min(start + chunk, stop)):
+                _body(item, worker, *arguments)
+            start = atomic_add(board, TAKEN + LINE * owner, chunk)
+
+
+def _launch(board: np.ndarray, threads: int, items: int, arguments: Any) -> None:
+    for owner in range(threads):
+        board[TAKEN + LINE * owner] = owner * items // threads
+    board[FUNCTION], board[ARGUMENTS] = pack(_work, (board, threads, items, arguments))
+    board[LAUNCHES] += 1
+    atomic_swap(board, OPEN, board[LAUNCHES])
+    call_packed(peek(board, FUNCTION), peek(board, ARGUMENTS), 0)
+    atomic_swap(board, OPEN, 0)
+    while peek(board, WORKING):
+        give_way()
+
+
+def _own_copy(template: Any, body: Callable[..., None], **names: Any) -> Any:
+    copy = types.FunctionType(template.__code__, globals() | names, body.__name__ + template.__name__)
+    copy.__qualname__ = f"{body.__module__}_{copy.__name__}".replace(".", "_")
+    return copy
 
 
 class Kernel:
     """`kernel(team, items, *arguments)` calls `body(item, worker, *arguments)` for every item.
 
     Threads take items as they become free, so the result must not depend on the order of the items.
-    `worker` numbers the thread, and serves only to pick scratch space.
+    `worker` numbers the thread, and serves only to pick scratch space. A body cannot raise.
     """
 
     def __init__(self, body: Callable[..., None]) -> None:
@@ -58,24 +98,17 @@ class Kernel:
 
     @functools.cached_property
     def compiled(self) -> Any:
-        loop = types.FunctionType(_take_items.__code__, {**globals(), "_body": self.body})
-        loop.__name__ = self.body.__name__
-        loop.__qualname__ = f"{self.body.__module__}.{self.body.__name__}".replace(".", "_")
-        dispatcher = njit(nogil=True, **_OPTIONS)(loop)
+        work = point(_own_copy(_work, self.body, _body=self.body))
+        dispatcher = njit(nogil=True, **_OPTIONS)(_own_copy(_launch, self.body, _work=work))
         keep_on_disk(dispatcher, self.body.__module__)
         return dispatcher
 
-    def __call__(self, team: Team, items: int, *arguments: Any) -> None:
-        if team.size == 1 or items < 2:
-            self.alone(items, *arguments)
-            return
-        compiled, taken = self.compiled, np.zeros(1, np.int64)
-        chunk = max(1, items // (team.size * _CHUNKS_PER_THREAD))
-        team.run(lambda worker: compiled(taken, items, chunk, worker, arguments))
+    def __call__(self, team: "Team", items: int, *arguments: Any) -> None:
+        self.compiled(team.awake(), team.size, items, arguments)
 
     def alone(self, items: int, *arguments: Any) -> None:
         """Run the items in order on the calling thread."""
-        self.compiled(np.zeros(1, np.int64), items, max(1, items), 0, arguments)
+        self.compiled(new_board(1), 1, items, arguments)
 
 
 kernel = Kernel

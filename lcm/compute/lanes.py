@@ -15,6 +15,7 @@ from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 WIDTH = 16
+_PREFETCH_BYTES = 640
 
 Real = Any  # a float, lanes of floats or a numpy array
 Whole = Any  # likewise for integers
@@ -194,6 +195,9 @@ def _address(context: Any, builder: Any, array: Any, values: Any) -> list[Any]:
     """The pointer, alignment and mask of a masked load or store."""
     data = context.make_array(array)(context, builder, values[0]).data
     pointer = builder.gep(data, [builder.extract_value(values[1], 0)])
+    # Stencils and particles walk more streams than the processor's own prefetcher can follow.
+    ahead = builder.gep(builder.bitcast(pointer, cgutils.voidptr_t), [cgutils.intp_t(_PREFETCH_BYTES)])
+    call_llvm(builder, "llvm.prefetch.p0", ir.VoidType(), ahead, *map(ir.IntType(32), (0, 3, 1)))
     pointer = builder.bitcast(pointer, context.get_value_type(Lanes(array.dtype)).as_pointer())
     return [pointer, ir.IntType(32)(array.dtype.bitwidth // 8), builder.extract_value(values[1], 1)]
 

@@ -1,50 +1,73 @@
-"""The threads of this process. They sleep between jobs, so they share a busy machine gracefully."""
+"""The threads of this process. They poll for launches, giving way to other work, and sleep when idle."""
 
 import os
 import threading
-from collections.abc import Callable
 from queue import SimpleQueue
 
-Job = Callable[[int], object]
+import numpy as np
+
+from lcm.compute.across import atomic_add
+from lcm.compute.board import (
+    ARGUMENTS,
+    ASLEEP,
+    FUNCTION,
+    OPEN,
+    WORKING,
+    call_packed,
+    give_way,
+    new_board,
+    peek,
+)
+from lcm.compute.kernels import kernel
+
+_PATIENCE = 20_000  # polls before a thread sleeps: some milliseconds
 
 
 def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+@kernel
+def _poll(item: int, unused: int, board: np.ndarray, worker: int) -> None:
+    seen, idle = 0, 0
+    while idle < _PATIENCE:
+        launch = peek(board, OPEN)
+        if launch in (0, seen):
+            give_way()
+            idle += 1
+            continue
+        atomic_add(board, WORKING, 1)
+        if peek(board, OPEN) == launch:  # still open, so its caller will wait for this thread
+            call_packed(peek(board, FUNCTION), peek(board, ARGUMENTS), worker)
+        atomic_add(board, WORKING, -1)
+        seen, idle = launch, 0
+    atomic_add(board, ASLEEP, 1)
+
+
+def _serve(board: np.ndarray, worker: int, alarms: SimpleQueue[bool]) -> None:
+    while alarms.get():
+        _poll.alone(1, board, worker)
+
+
 class Team:
-    """Runs a job on `size` threads at once, the calling one among them."""
+    """`size` threads, the calling one among them. A launch never waits for a thread that is late."""
 
     def __init__(self, size: int) -> None:
-        self.size = size
-        self._done: SimpleQueue[BaseException | None] = SimpleQueue()
-        self._jobs: list[SimpleQueue[Job | None]] = [SimpleQueue() for _ in range(size - 1)]
-        for worker, jobs in enumerate(self._jobs, start=1):
-            threading.Thread(target=_serve, args=(worker, jobs, self._done), daemon=True).start()
+        self.size, self._board = size, new_board(size)
+        self._board[ASLEEP], self._woken = size - 1, 0
+        self._alarms: SimpleQueue[bool] = SimpleQueue()
+        if size > 1:
+            _poll.alone(0, self._board, 0)  # compile here, and not in all threads at once
+        for worker in range(1, size):
+            threading.Thread(target=_serve, args=(self._board, worker, self._alarms), daemon=True).start()
 
     def __del__(self) -> None:
-        for jobs in self._jobs:
-            jobs.put(None)
+        for _ in range(self.size - 1):
+            self._alarms.put(False)
 
-    def run(self, job: Job) -> None:
-        """Call `job(worker)` once on each thread and wait for all."""
-        for jobs in self._jobs:
-            jobs.put(job)
-        try:
-            job(0)
-        finally:
-            failures = [self._done.get() for _ in self._jobs]
-        for failure in failures:
-            if failure is not None:
-                raise failure
-
-
-def _serve(worker: int, jobs: SimpleQueue[Job | None], done: SimpleQueue[BaseException | None]) -> None:
-    while (job := jobs.get()) is not None:
-        failure = None
-        try:
-            job(worker)
-        except BaseException as error:
-            failure = error
-        del job  # it holds arrays, and through them perhaps the team
-        done.put(failure)
+    def awake(self) -> np.ndarray:
+        """Wake any thread that sleeps, and return the board."""
+        while self._woken < self._board[ASLEEP]:
+            self._woken += 1
+            self._alarms.put(True)
+        return self._board

@@ -18,6 +18,7 @@ from lcm.errors import InputError
 
 HALO = 3
 GHOST = 3
+_HUGE_PAGE = 2**21  # bytes
 
 
 class Mesh(NamedTuple):
@@ -108,7 +109,9 @@ class Block:
         """A stack of zeroed fields, in which every column's first level starts a cache line."""
         size = int(np.prod(self.padded))
         size += WIDTH * (size // WIDTH % 2 == 0)  # or the fields would compete for the same cache sets
-        raw = np.zeros(count * size + WIDTH, dtype)
+        # numpy asks for huge pages for large arrays only. What is never written takes no memory.
+        raw = np.zeros(count * size + 2 * _HUGE_PAGE // np.dtype(dtype).itemsize, dtype)
+        raw = raw[-raw.ctypes.data % _HUGE_PAGE // raw.itemsize :]
         skip = -(raw.ctypes.data // raw.itemsize + GHOST) % WIDTH
         return raw[skip : skip + count * size].reshape(count, size)
 

@@ -6,8 +6,6 @@ from lcm.compute.kernels import kernel
 from lcm.compute.lanes import WIDTH, span
 from lcm.domain.block import GHOST, HALO, Block, column_start
 
-_THREADED_VALUES = 200_000  # a shorter copy ends before a second thread has woken
-
 
 @kernel
 def _copy_columns(
@@ -77,8 +75,4 @@ class Halos:
         return self._buffers[key]
 
     def _copy(self, source: np.ndarray, taken: np.ndarray, target: np.ndarray, put: np.ndarray) -> None:
-        nz = self._block.mesh.nz
-        if len(source) * put.size * nz < _THREADED_VALUES:
-            _copy_columns.alone(put.size, source, taken, target, put, nz)
-        else:
-            _copy_columns(self._block.team, put.size, source, taken, target, put, nz)
+        _copy_columns(self._block.team, put.size, source, taken, target, put, self._block.mesh.nz)

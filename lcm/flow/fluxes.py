@@ -13,6 +13,7 @@ from lcm.domain.block import Block
 _FIFTH = tuple(weight / 60.0 for weight in (37, -8, 1, 10, -5, 1))
 _THIRD = tuple(weight / 12.0 for weight in (7, -1, 0, 3, -1, 0))
 _FIRST = (0.5, 0.0, 0.0, 0.5, 0.0, 0.0)
+_CENTERED = (0.5, 0.0, 0.0, 0.0, 0.0, 0.0)
 
 
 class Stencils(NamedTuple):
@@ -23,11 +24,12 @@ class Stencils(NamedTuple):
 
 
 def stencils(block: Block, dtype: Any) -> Stencils:
-    """The order falls to third and then first as the points run out near the walls."""
+    """The order falls to third, and then to first or second, as the points run out near the walls."""
 
     def weights(points: int) -> np.ndarray:
         reach = [min(above, points - above, 3) for above in range(points + 1)]
         table = np.array([(0.0,) * 6, _FIRST, _THIRD, _FIFTH])[reach]
+        table[points - 1] = _CENTERED  # upwind would let waves under the lid mix the stable air there
         return np.array([block.profile(column, dtype) for column in table.T])
 
     return Stencils(weights(block.mesh.nz), weights(block.mesh.nz + 1))

@@ -9,6 +9,7 @@ from lcm.domain.block import GHOST, Block, Mesh, column_start, even_cuts
 from lcm.domain.halo import Halos
 from lcm.domain.transpose import Transpose
 
+_THREADED_CELLS = 100_000  # a smaller transform ends before scipy's threads have woken
 _MODES_AT_ONCE = 4  # their recurrences overlap in the processor
 
 
@@ -91,13 +92,14 @@ class Projection:
 
     def _solve(self) -> np.ndarray:
         team, real = self._block.team, self._divergence.dtype
-        waves = scipy.fft.rfft(self._to_y.forward(self._divergence), axis=1, workers=team.size)
-        waves = scipy.fft.fft(self._to_x.forward(waves), axis=0, overwrite_x=True, workers=team.size)
+        workers = team.size if self._divergence.size > _THREADED_CELLS else 1
+        waves = scipy.fft.rfft(self._to_y.forward(self._divergence), axis=1, workers=workers)
+        waves = scipy.fft.fft(self._to_x.forward(waves), axis=0, overwrite_x=True, workers=workers)
         waves = np.ascontiguousarray(self._to_z.forward(waves))
         modes = waves.view(real).reshape(*self._pivots.shape, 2)
         _solve_modes(team, -(-len(modes) // _MODES_AT_ONCE), modes, self._pivots, self._bands)
-        waves = scipy.fft.ifft(self._to_z.backward(waves), axis=0, overwrite_x=True, workers=team.size)
-        lines = scipy.fft.irfft(self._to_x.backward(waves), self._block.grid.ny, axis=1, workers=team.size)
+        waves = scipy.fft.ifft(self._to_z.backward(waves), axis=0, overwrite_x=True, workers=workers)
+        lines = scipy.fft.irfft(self._to_x.backward(waves), self._block.grid.ny, axis=1, workers=workers)
         return self._to_y.backward(lines)
 
 

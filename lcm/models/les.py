@@ -1,6 +1,5 @@
 """The large-eddy simulation, coupled both ways to its particles."""
 
-
 from lcm.case.settings import Case, grid_of, has_particles
 from lcm.compute.threads import Team
 from lcm.compute.timers import Timers

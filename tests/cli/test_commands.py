@@ -1,0 +1,108 @@
+import subprocess
+import sys
+
+import pytest
+
+import lcm
+from lcm.cli.arguments import read_ids, seconds
+from lcm.cli.main import main
+from support import call
+
+
+@pytest.fixture
+def lcm_says(monkeypatch, capsys, tmp_path):
+    """Runs the command in this process; returns its status, output and errors."""
+    monkeypatch.chdir(tmp_path)
+
+    def say(*arguments):
+        monkeypatch.setattr(sys, "argv", ["lcm", *map(str, arguments)])
+        with pytest.raises(SystemExit) as exit_info:
+            main()
+        return exit_info.value.code, *capsys.readouterr()
+
+    return say
+
+
+def test_help_answers_without_numba():
+    output = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "lcm", "run", "--help"], capture_output=True, text=True
+    )
+    assert "--overwrite" in output.stdout and "numba" not in output.stderr
+
+
+def test_every_ready_case_is_listed_shown_and_checked(lcm_says, tmp_path):
+    names = [line.split()[0] for line in lcm_says("cases")[1].splitlines()]
+    assert names == ["bubble", "bubble_thesis", "dry_cbl"]
+    for name in names:
+        (tmp_path / "mine.toml").write_text(lcm_says("show", name)[1])
+        status, output, _ = lcm_says("check", "mine.toml")
+        assert status == 0 and "memory" in output and "disk" in output
+
+
+def test_a_grid_too_large_is_a_warning_in_check_and_refused_by_run(lcm_says, tmp_path):
+    huge = "bubble", "--set", "grid.cells=[90000,90000,72]"
+    status, output, _ = lcm_says("check", *huge)
+    assert status == 0 and "Warning: grid.cells" in output
+    status, _, errors = lcm_says("run", *huge)
+    assert status == 2 and "grid.cells" in errors and "memory" in errors and not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (("run", "buble"), "ready cases are bubble"),
+        (("run", "bubble", "--set", "time.end"), "KEY=VALUE"),
+        (("run", "bubble", "--threads", "0"), "threads = 0"),
+        (("run", "bubble", "--walltime", "soon"), "HH:MM:SS"),
+        (("run", "bubble", "--device", "gpu"), "no GPU"),
+        (("report", "."), "run.json"),
+        (("resume", "nowhere"), "holds no run"),
+        (("replay", ".", "--out", "b", "--ids", "missing.txt"), "cannot be read"),
+    ],
+)
+def test_a_mistake_gets_one_line_and_status_2(arguments, message, lcm_says, tmp_path):
+    status, _, errors = lcm_says(*arguments)
+    assert (status, errors.count("\n")) == (2, 1) and message in errors
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.usefixtures("no_report")
+def test_overwrite_removes_a_runs_own_files_and_no_others(lcm_says, shower_case, tmp_path):
+    short, folder = (shower_case, "--set", "time.end=20"), tmp_path / "runs/bubble"
+    assert lcm_says("run", *short)[0] == 0
+    mine = [folder / name for name in ("notes.txt", "fields/mine.nc", "history/mine.parquet")]
+    for path in mine:
+        path.write_text("mine")
+    status, _, errors = lcm_says("run", *short)
+    assert status == 2 and "--overwrite" in errors
+    assert lcm_says("run", *short, "--set", "time.end=1", "--overwrite")[0] == 0
+    assert (
+        all(path.read_text() == "mine" for path in mine)
+        and not (folder / "fields/step-000000020.nc").exists()
+    )
+
+    (tmp_path / "case.toml").write_text("mine")
+    status, _, errors = lcm_says("run", *short, "--out", ".", "--overwrite")
+    assert status == 2 and "in the way" in errors and (tmp_path / "case.toml").read_text() == "mine"
+
+
+def test_a_run_ends_by_saying_where_its_report_is(shower_case, tmp_path):
+    done = call("run", shower_case, "--set", "name=<b>mine", cwd=tmp_path)
+    report = tmp_path / "runs/<b>mine/report.html"
+    assert done.returncode == 0 and done.stdout.strip().endswith(str(report)) and not done.stderr
+    assert "<b>mine" not in report.read_text() and "&lt;b&gt;mine" in report.read_text()
+
+
+def test_times_and_lists_of_ids(tmp_path):
+    assert [seconds("--walltime", text) for text in ("90", "1.5 h", "01:30:00", "1-00:00:10")] == [
+        90,
+        5400,
+        5400,
+        86410,
+    ]
+    (path := tmp_path / "ids.csv").write_text('"id"\r\n12\r\n\r\n7, 8 # two\r\n', "utf-16")
+    assert read_ids(path) == [12, 7, 8]
+    for text in ("12\n1.5e3", ",id\n0,12", "id\n1,234"):
+        path.write_text(text)
+        with pytest.raises(lcm.InputError, match="line"):
+            read_ids(path)

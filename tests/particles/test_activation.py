@@ -1,0 +1,159 @@
+"""Sequences worked by hand, after Hoffmann (2017, ch. 6, sec. 4)."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from lcm.particles import activation
+from lcm.particles.collision import COLLECTOR, DONOR, KIND, RECORD_SIZE, TAKEN, coalesce, outcome
+from lcm.physics.koehler import critical_radius, curvature
+from support import model, put_particles, set_humidity
+
+KAPPA = 1.33
+
+
+def mass(microns):
+    return 4000 / 3 * np.pi * (1e-6 * microns) ** 3
+
+
+class Cell:
+    """Particles whose growth the test dictates. Radii are in um."""
+
+    def __init__(self, radius, dry_radius, weight=(1.0, 100.0), excess=0.002):
+        atmosphere = {"z": [0, 100], "theta": 293.4, "qv": 0}
+        self.les = model({"grid.cells": [1, 1, 2], "atmosphere": atmosphere, "events.activation": True})
+        self.store, self.tally, self.time = self.les.population.store, self.les.population._activation, 0.0
+        dry = (1e-6 * np.array(dry_radius)) ** 3
+        put_particles(
+            self.les,
+            [[len(dry), 0]],
+            radius=1e-6 * np.array(radius),
+            dry=dry,
+            solute=KAPPA * dry,
+            weight=weight[: len(dry)],
+        )
+        self.tally.start()
+        set_humidity(self.les, excess)
+        self.grow(*radius)
+
+    def critical(self, *dry_radii):
+        return 1e6 * critical_radius(
+            KAPPA * 1e-18 * sum(r**3 for r in dry_radii), curvature(self.les.reference.temperature[0])
+        )
+
+    def grow(self, *radius):
+        self.time += 1.0
+        self.store["radius"][: len(radius)] = 1e-6 * np.array(radius)
+        return self._named(self.tally.after_condensation(self.les.air, self.time))
+
+    def collide(self, collector=0, donor=1, wanted=1.0):
+        wide, event = self.store.rows.wide, np.zeros((1, RECORD_SIZE))
+        event[0, [KIND, TAKEN]] = kind, taken = outcome(wide, collector, donor, wanted)
+        for side, slot in ((COLLECTOR, collector), (DONOR, donor)):
+            event[0, side : side + 5] = slot, *wide[1:5, slot]
+        coalesce(wide, collector, donor, kind, taken)
+        return self._named(self.tally.after_collision(self.les.air, self.time, event))
+
+    def _named(self, verdicts):
+        frame = pd.DataFrame(verdicts, columns=activation.ITEMS)
+        return list(frame.assign(kind=[activation.KINDS[int(kind)] for kind in frame.kind]).itertuples())
+
+
+@pytest.mark.parametrize("haze_collects", [True, False])
+def test_the_example_of_figure_3(haze_collects):
+    """0.27 um of salt at 3.1 um meets a droplet of 7.8 um, stays haze at 7.96 um, and then activates."""
+    order = slice(None, None, 1 if haze_collects else -1)
+    cell = Cell([0.6, 7.8][order], [0.27, 0.13][order])
+    assert cell.grow(*[3.1, 7.8][order]) == []
+    assert cell.collide() == []
+    assert 1e6 * np.cbrt(cell.store["dry"][0]) == pytest.approx(0.28, abs=0.001)
+    assert cell.grow(8.3) == []
+    (event,) = cell.grow(9.5)
+    assert (event.kind, event.activated_partners, event.unactivated_partners) == (
+        "collection_activated",
+        1,
+        0,
+    )
+    assert event.collection_mass == pytest.approx(mass(7.8), rel=1e-6)
+    assert event.diffusion_mass == pytest.approx(
+        mass(cell.critical(0.27, 0.13)) - mass(7.8) - mass(0.6), rel=1e-5
+    )
+    # The thesis prints 1.9e-12 and 6.2e-13 kg. Its dry radii have two digits, which fix the second to 35 %.
+    assert event.collection_mass == pytest.approx(1.9e-12, rel=0.05)
+    assert 0.3e-12 < event.diffusion_mass < 1.2e-12
+
+
+def test_rule_1_growth_counts_from_the_least_mass():
+    cell = Cell([1.0], [0.1])
+    assert cell.grow(0.7) == cell.grow(1.2) == []
+    (event,) = cell.grow(3.0)
+    assert (event.kind, event.collection_mass) == ("diffusion", 0.0)
+    assert event.diffusion_mass == pytest.approx(mass(cell.critical(0.1)) - mass(0.7), rel=1e-6)
+    assert cell.grow(4.0) == []
+
+
+def test_rule_2_deactivation_opens_a_new_account():
+    cell = Cell([0.3], [0.1])
+    assert [event.kind for radius in (3.0, 1.5, 1.6) for event in cell.grow(radius)] == [
+        "diffusion",
+        "evaporation",
+    ]
+    assert cell.grow(3.0)[0].diffusion_mass == pytest.approx(mass(cell.critical(0.1)) - mass(1.5), rel=1e-6)
+
+
+def test_rule_3_a_collection_that_evaporates_again_is_forgotten():
+    cell = Cell([2.0, 7.8], [0.27, 0.13])
+    assert (
+        cell.collide() == cell.grow(5.0) == []
+    )  # still above the least mass, but diffusion has turned negative
+    (event,) = cell.grow(10.0)
+    assert (event.kind, event.collection_mass, event.activated_partners) == ("diffusion", 0.0, 0)
+    assert event.diffusion_mass == pytest.approx(mass(cell.critical(0.27, 0.13)) - mass(5.0), rel=1e-6)
+
+
+def test_two_unactivated_drops_can_activate_by_merging():
+    cell = Cell([1.85, 1.8], [0.1, 0.1])
+    cell.store["dry"][1] = cell.store["solute"][1] = 0.0
+    cell.store["radius"][1] = 1.0e-6
+    (event,) = cell.collide()
+    assert (event.kind, event.unactivated_partners) == ("collection_unactivated", 1)
+    assert event.collection_mass == pytest.approx(mass(cell.critical(0.1)) - mass(1.85), rel=1e-5)
+
+
+def test_a_droplet_below_the_new_critical_radius_activates_the_haze_at_once():
+    (event,) = Cell([5.0, 8.5], [0.27, 0.13]).collide()
+    assert (event.kind, event.activated_partners) == ("collection_activated", 1)
+    assert Cell([5.0, 8.5], [0.27, 0.13], excess=-0.001).collide()[0].kind == "subcritical"
+
+
+@pytest.mark.parametrize("radii", [[3.0, 30.0], [30.0, 3.0]])
+def test_scavenging_is_no_activation(radii):
+    cell = Cell(radii, [0.27, 0.27])
+    assert cell.collide() == cell.grow(31.0) == []
+    assert [event.kind for event in cell.grow(2.0)] == ["evaporation"]
+
+
+def test_merging_can_deactivate():
+    cell = Cell([2.0, 2.0], [0.1, 0.1], weight=(5.0, 5.0))
+    (event,) = cell.collide()
+    assert (event.kind, event.weight) == ("coalescence", 5.0)
+    assert [event.weight for event in cell.grow(3.0, 3.0)] == [2.5, 2.5]
+
+
+def test_multiple_collection_counts_every_partner():
+    cell = Cell([3.0, 5.0], [0.27, 0.05])
+    assert cell.collide(wanted=4.0) == []
+    (event,) = cell.grow(9.0)
+    assert event.activated_partners == 4 and event.collection_mass == pytest.approx(4 * mass(5.0), rel=1e-6)
+
+
+def test_entrainment_is_the_last_entry_into_cloud():
+    cell = Cell([0.3], [0.1])
+    set_humidity(cell.les, -0.1)
+    cell.grow(0.3)
+    set_humidity(cell.les, 0.002)
+    cell.store["z"][0] = 0.25
+    cell.grow(1.0)
+    cell.store["z"][0] = 0.75
+    (event,) = cell.grow(3.0)
+    assert (event.entrainment_time, event.entrainment_height) == (3.0, 2.5)

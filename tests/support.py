@@ -1,0 +1,132 @@
+"""Models in states that no case describes, and comparisons of run folders."""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+import lcm
+from lcm.domain.ranks import Ranks
+from lcm.flow.scalars import QV, THETA
+from lcm.models.les import Les
+from lcm.particles.population import Eddies
+from lcm.physics.air import MOLAR_MASS_RATIO, saturation_pressure
+
+DATA = Path(__file__).parent / "data"
+BIN = Path(sys.executable).parent
+
+# Neutral air at rest, in float64, with nothing logged.
+CALM = {
+    "grid": {"cells": [4, 4, 4], "spacing": [10, 10, 10]},
+    "atmosphere": {"z": [0, 20000], "theta": 290, "qv": 0.0},
+    "bubble": {},
+    "flow": {"precision": "float64", "velocity_noise": 0},
+    "particles": {"per_cell": 8},
+    "collision": {"kernel": "none"},
+    "history": {"every": 0},
+    "events": {"collision": False},
+}
+DRY = {"microphysics.scheme": "none"}
+
+
+def model(overrides=None, threads=1):
+    les = Les(lcm.load_case("bubble", CALM | (overrides or {})), Ranks(), threads)
+    les.start()
+    return les
+
+
+def table(name):
+    return pd.read_csv(DATA / f"{name}.csv", comment="#")
+
+
+def put_particles(les, count, **rows):
+    """Replace the particles. `count` is by column and level; rows run over the particles in cell order."""
+    store = les.population.store
+    store.lay_out(np.broadcast_to(count, store.rows.count.shape))
+    slots = store.slots()
+    defaults = {"id": np.arange(slots.size), "x": 0.5, "y": 0.5, "z": 0.5, "dry": 1e-24, "solute": 1e-24}
+    for name, values in (defaults | {"weight": 1.0, "radius": 1e-7} | rows).items():
+        store[name][slots] = values
+    census = les.population.census
+    column, level = store.cells(slots)
+    for peaks, name in ((census.largest, "radius"), (census.heaviest, "weight")):
+        peaks[:] = 0.0
+        np.maximum.at(peaks, (column, level), store[name][slots])
+
+
+def get(les, name):
+    store = les.population.store
+    return store[name][store.slots()]
+
+
+def by_id(les):
+    store = les.population.store
+    slots = store.slots()
+    return pd.DataFrame(
+        {name: store[name][slots] for name in store.names} | store.positions(slots)
+    ).set_index("id")
+
+
+def eddies(les):
+    """The flow's present wind and turbulence, to move particles with."""
+    flow = les.flow
+    return Eddies(flow.velocity, flow.scalars[2], flow.closure.eddy[0], flow.closure.dissipation)
+
+
+def set_humidity(les, excess):
+    """Give every cell this supersaturation, as if it had long had it."""
+    block, flow, reference = les.block, les.flow, les.reference
+    vapor = (1.0 + excess) * saturation_pressure(
+        (block.interior(flow.scalars[THETA]) + flow.buoyancy.base) * reference.exner
+    )
+    block.interior(flow.scalars[QV])[...] = MOLAR_MASS_RATIO * vapor / (reference.pressure - vapor)
+    flow.old_scalars[:] = flow.scalars
+
+
+def command(*arguments, ranks=1):
+    launcher = [str(BIN / "mpiexec"), "-n", str(ranks)] if ranks > 1 else []
+    return [*launcher, sys.executable, "-m", "lcm", *map(str, arguments)]
+
+
+def call(*arguments, ranks=1, env=None, **options):
+    return subprocess.run(
+        command(*arguments, ranks=ranks),
+        capture_output=True,
+        text=True,
+        timeout=300,
+        env=os.environ | (env or {}),
+        **options,
+    )
+
+
+def record(folder):
+    return json.loads((folder / "run.json").read_text())
+
+
+def contents(folder):
+    """Every output of a run that is there, opened as a user would."""
+    netcdf = [*folder.glob("*.nc"), *folder.glob("fields/*.nc")]
+    parquet = [*folder.glob("largest.parquet"), *(path.parent for path in folder.rglob("empty.parquet"))]
+    found = {path: xr.load_dataset(path) for path in netcdf} | {
+        path: pd.read_parquet(path) for path in parquet
+    }
+    return {str(path.relative_to(folder)): value for path, value in found.items()}
+
+
+def assert_same_output(first, second):
+    ours, theirs = contents(first), contents(second)
+    assert sorted(ours) == sorted(theirs)
+    for name, value in ours.items():
+        if isinstance(value, pd.DataFrame):
+            pd.testing.assert_frame_equal(value, theirs[name], check_exact=True, obj=name)
+        else:
+            xr.testing.assert_identical(value, theirs[name])
+    records = record(first), record(second)
+    for key in ("status", "steps", "particle_steps"):
+        assert records[0][key] == records[1][key], key
+    assert records[0]["digests"][str(records[0]["steps"])] == records[1]["digests"][str(records[0]["steps"])]

@@ -1,0 +1,109 @@
+"""Three comparisons with PALM, and the water budget of the whole bubble run.
+
+    python tools/validate_palm.py [dry] [moist] [cbl] [water]
+
+Prints each figure beside its tolerance, and exits with 1 if any is missed. All four take about ten minutes.
+"""
+
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+import lcm
+from lcm.physics.constants import GRAVITY
+
+Check = tuple[str, float, float]  # what, its departure from the reference, and the tolerance
+
+# PALM's set-up has surface drag, the unlimited scheme, and its bubble on a cell's center.
+AS_PALM = {
+    "flow.scalar_advection": "ws5",
+    "surface.roughness_length": 0.1,
+    "bubble.center.y": 1940,
+    "history.every": 0,
+    "events": {"collision": False},
+}
+
+
+def reference(name: str) -> pd.DataFrame:
+    return pd.read_csv(Path(__file__).parent / "reference" / f"palm_{name}.csv", comment="#", index_col=0)
+
+
+def series(overrides: dict, every: float = 60.0) -> pd.DataFrame:
+    simulation, rows = lcm.Simulation(lcm.load_case("bubble", overrides)), {}
+    rows[0.0] = simulation.statistics
+    simulation.add_callback(lambda now: rows.update({now.time: now.statistics}), every)
+    simulation.run()
+    return pd.DataFrame(rows).T
+
+
+def dry() -> Iterator[Check]:
+    ours = series(AS_PALM | {"microphysics.scheme": "none", "flow.velocity_noise": 0, "time.end": 900})
+    error = (ours.w_max / reference("bubble_dry").w_max_m_s - 1.0).abs()
+    yield "dry bubble: w_max to 480 s, relative", error.loc[:480].max(), 0.03
+    yield "dry bubble: w_max to 900 s, relative", error.max(), 0.06
+
+
+def moist() -> Iterator[Check]:
+    particles = {
+        "aerosol": [{"concentration": "70 cm^-3", "radius": "0.01 um"}],
+        "particles.start": 300,
+        "condensation.solute": False,
+        "collision.fall_speed": "rogers",
+    }
+    ours, palm = series(AS_PALM | particles | {"time.end": 1080}).loc[720:], reference("bubble_moist")
+    error = 1e3 * ours.liquid_water_path / palm.liquid_water_path_g_m2 - 1.0
+    yield "moist bubble: water path, 720 to 1080 s, relative", error.abs().max(), 0.2
+    yield "moist bubble: cloud top, 720 to 1080 s [m]", (ours.cloud_top - palm.cloud_top_m).abs().max(), 150.0
+
+
+def _boundary_layer(flux: pd.Series, variance: pd.Series) -> np.ndarray:
+    """Depth, entrainment flux over surface flux, and the largest variance of w over w*^2."""
+    depth = flux.idxmin()
+    return np.array([depth, flux.min() / 0.1, variance.max() / (GRAVITY / 300.0 * 0.1 * depth) ** (2 / 3)])
+
+
+def cbl() -> Iterator[Check]:
+    case = lcm.load_case("dry_cbl", {"flow.scalar_advection": "ws5", "output.profiles": 12})
+    with tempfile.TemporaryDirectory() as folder:
+        mean = xr.load_dataset(lcm.run(case, folder) / "profiles.nc").sel(time=slice(3000, 3600)).mean("time")
+    ours = _boundary_layer(mean.theta_flux.to_series(), mean.w_variance.to_series())
+    palm_flux = reference("cbl_profiles").set_index("zw_m").wtheta_total_Kms
+    palm = _boundary_layer(palm_flux, reference("cbl_w_variance").w_var_m2s2)
+    yield f"boundary layer: depth, {ours[0]:.0f} against {palm[0]:.0f} [m]", abs(ours[0] - palm[0]), 100.0
+    yield f"boundary layer: entrainment, {ours[1]:.3f} against {palm[1]:.3f}", abs(ours[1] - palm[1]), 0.06
+    yield (
+        f"boundary layer: w variance, {ours[2]:.2f} against {palm[2]:.2f}, relative",
+        abs(ours[2] / palm[2] - 1),
+        0.2,
+    )
+
+
+def water() -> Iterator[Check]:
+    for precision, tolerance in (("float32", 1e-5), ("float64", 1e-10)):
+        total = series({"flow.precision": precision, "history.every": 0, "events": {}}).total_water
+        yield (
+            f"bubble: drift of the total water in {precision}",
+            (total / total.iloc[0] - 1.0).abs().max(),
+            tolerance,
+        )
+
+
+def main() -> None:
+    comparisons, missed = {"dry": dry, "moist": moist, "cbl": cbl, "water": water}, False
+    if not set(sys.argv[1:]) <= set(comparisons):
+        sys.exit(__doc__)
+    for name in sys.argv[1:] or comparisons:
+        for what, departure, tolerance in comparisons[name]():
+            met = departure <= tolerance
+            print(f"{what:<66}{departure:9.3g} of {tolerance:<6g}{'ok' if met else 'MISSED'}", flush=True)
+            missed |= not met
+    sys.exit(int(missed))
+
+
+if __name__ == "__main__":
+    main()
