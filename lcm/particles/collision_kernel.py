@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lcm.compute.elementwise import float_bits
+from lcm.compute.elementwise import exp, float_bits
 from lcm.compute.kernels import kernel, point, routine
 from lcm.physics.ayala import Turbulence
 from lcm.physics.constants import MASS_PER_CUBED_RADIUS
@@ -32,7 +32,7 @@ _MARGIN = 1.25  # of the bound over the largest sampled value
 class CollisionKernel(NamedTuple):
     kind: int
     golovin_b: float
-    turbulence: np.ndarray  # by dissipation, radius and ratio: the turbulent speed, and the clustering
+    turbulence: np.ndarray  # by dissipation, radius and ratio: the turbulent speed, and ln(clustering)
     bounds: np.ndarray  # by dissipation node and size class
 
 
@@ -66,7 +66,7 @@ def _turbulent_factors(
         weight = abs((1 - di - (a - i)) * (1 - dj - (b - j)) * (1 - dk - (c - k)))
         speed += weight * table[i + di, j + dj, k + dk, 0]
         clustering += weight * table[i + di, j + dj, k + dk, 1]
-    return speed, clustering
+    return speed, exp(clustering)
 
 
 @routine
@@ -100,11 +100,10 @@ def _tabulate_turbulence(air: Drag) -> np.ndarray:
     speeds = fall_speed(large, air), fall_speed(small, air)
     pair = large + small, np.maximum(*speeds), np.minimum(*speeds)
     table = np.zeros((_DISSIPATION_NODES, *small.shape, 2), np.float32)
-    table[0, :, :, 1] = 1.0
     for node in range(1, _DISSIPATION_NODES):
         flow = Turbulence((node * _ROOT_SPACING) ** 4)
         table[node, :, :, 0] = np.sqrt(8.0 / math.pi * flow.relative_variance(*pair))
-        table[node, :, :, 1] = flow.clustering(*pair)
+        table[node, :, :, 1] = np.log(flow.clustering(*pair))
     return table
 
 

@@ -23,10 +23,9 @@ def test_the_thesis_case_has_its_published_size():
     assert size_of(lcm.load_case("bubble_thesis")).particles == pytest.approx(7.9e8, rel=0.005)
 
 
-def test_stretching_gives_palms_levels():
-    assert grid_of(lcm.load_case("dry_cbl")).faces[[24, 30, 40]] == pytest.approx(
-        [1200, 1581.5, 2776.9], rel=0.012
-    )
+def test_stretching_starts_where_asked_and_ends_at_the_largest_spacing():
+    depths = grid_of(lcm.load_case("dry_cbl", {"grid.max_spacing": 60})).dz
+    assert depths[22:28] == pytest.approx([50, 50, 54, 58.32, 60, 60])
 
 
 @pytest.mark.parametrize(

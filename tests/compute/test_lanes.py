@@ -44,7 +44,7 @@ def test_lanes_agree_with_numpy_and_with_scalars_and_stop_at_the_end(dtype):
     np.testing.assert_allclose(results[1, :count], np.log((used * used).astype(float)), rtol=3 * eps)
     np.testing.assert_array_equal(results[:2], results[2:4])
     assert not results[:4, count:].any()
-    assert results[4, 0] == pytest.approx(used.sum(dtype=float), abs=eps * np.abs(used).sum())
+    assert results[4, 0] == pytest.approx(used.sum(dtype=float), abs=float(eps * np.abs(used).sum()))
     assert results[4, 1] == (used * used).max()
 
 

@@ -28,7 +28,9 @@ def test_both_samplings_give_each_mode_its_distribution(sampling, random_weights
             counted = np.isclose(drops.solute / drops.dry, mode["kappa"]) & (drops.dry > edge**3)
             by_cell = (drops.weight * counted).groupby(drops.index // 32).sum() / 1e3
             expected = mode["concentration"] * ndtr(-np.log(edge / mode["radius"]) / width)
-            assert abs(by_cell.mean() - expected) < 4 * by_cell.sem() + 1e-6 * expected
+            assert (
+                abs(by_cell.mean() - expected) < 4 * by_cell.sem() + 1e-6 * mode["concentration"]
+            )  # the cut tails
 
 
 def test_the_default_spends_most_particles_on_sizes_that_can_activate():

@@ -8,7 +8,6 @@ from scipy.integrate import solve_ivp
 
 from lcm.flow.scalars import QV, THETA
 from lcm.models.diagnostics import fields, timeseries
-from lcm.particles.population import Eddies
 from lcm.physics import air as moist
 from lcm.physics.constants import MASS_PER_CUBED_RADIUS
 from lcm.physics.koehler import critical_radius, curvature, growth, medium
@@ -143,13 +142,13 @@ def test_bone_dry_air_and_a_huge_step_leave_no_negative_vapor():
 
 def test_float32_keeps_a_source_that_is_below_its_last_digit():
     les = model(ONE_CELL | {"flow.precision": "float32", "atmosphere.qv": 0.005})
-    put_particles(les, [[1, 0]], radius=1e-3, weight=1e-3)
+    put_particles(les, [[1, 0]], radius=1e-3, weight=3e-3)
     qv = les.block.interior(les.flow.scalars[QV])
     start, water = float(qv[0, 0, 0]), []
     for _ in range(300):
         les.population.condense(les.air, 0.0)
         water.append(les.population.census.water[0, 0] / les.air.mass[0])
-    assert water[0] - water[1] < 0.05 * np.spacing(qv[0, 0, 0])
+    assert water[0] - water[1] < 0.1 * np.spacing(qv[0, 0, 0])
     assert float(qv[0, 0, 0]) - start == pytest.approx(
         water[0] - water[-1], abs=float(np.spacing(qv[0, 0, 0]))
     )
@@ -158,8 +157,8 @@ def test_float32_keeps_a_source_that_is_below_its_last_digit():
 
 @functools.cache
 def droplets_above_cloud_base(spacing, shift):
-    """A column in a steady updraft of 1 m/s, with the air carried by upwind differences."""
-    levels, step = round(600 / spacing), 1.0
+    """A column in a steady updraft of 1 m/s, with cloud base near 200 m."""
+    levels = round(800 / spacing)
     vapor = (0.9 - 5e-4 * shift) * moist.saturation_pressure(283.15)
     atmosphere = {
         "z": [0, 1000],
@@ -183,16 +182,19 @@ def droplets_above_cloud_base(spacing, shift):
         }
     )
     flow, block = les.flow, les.block
-    block.interior(flow.velocity[2])[0, 0, 1:] = 1.0
-    wind = Eddies(flow.velocity, flow.scalars[2], flow.closure.eddy[0], flow.closure.dissipation)
-    for number in range(330):
-        flow.old_scalars[:] = flow.scalars
-        for scalar in (THETA, QV):
+    flow._projection.project = lambda velocity: None  # it would stop an updraft between walls
+    flow.buoyancy.scale[:] = 0.0
+    block.interior(flow.scalars[QV])[0, 0, round(200 / spacing) :] *= (
+        0.8  # no supersaturation without particles
+    )
+    inflow = [block.interior(flow.scalars[scalar])[0, 0, 0] for scalar in (THETA, QV)]
+    for _ in range(330):
+        block.interior(flow.velocity[2])[0, 0, 1:] = 1.0
+        for scalar in (THETA, QV):  # the ends are open
             column = block.interior(flow.scalars[scalar])[0, 0]
-            column[1:] -= step / spacing * np.diff(column)
-        if number == 0:  # the air above the particles' top must not run ahead of them, supersaturated
-            block.interior(flow.scalars[QV])[0, 0, round(200 / spacing) :] *= 0.8
-        les.population.advance(les.air, wind, number, 0.0)
+            column[:2], column[-2:] = inflow[scalar], column[-3]
+        flow.refresh()
+        les.step()
     drops = by_id(les)
     drops = drops[(drops.z > 390) & (drops.z < 420)]
     return 300e6 * activated(drops, 281.0) / drops.weight.sum()

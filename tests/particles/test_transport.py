@@ -91,7 +91,7 @@ def test_particles_on_the_edges_keep_exactly_one_place(speed):
     start = by_id(les)
     move(les, 1)
     end = by_id(les).loc[start.index]
-    assert len(end) == 4096 and all(0 <= get(les, axis).min() and get(les, axis).max() < 1 for axis in "xyz")
+    assert len(end) == 4096 and all(get(les, axis).min() >= 0 and get(les, axis).max() < 1 for axis in "xyz")
     assert np.abs((end.x - start.x - speed + 20) % 40 - 20).max() < 1e-5
     assert np.abs((end.y - start.y + speed + 20) % 40 - 20).max() < 1e-5
 

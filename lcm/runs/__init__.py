@@ -1,0 +1,1 @@
+"""Runs in a folder: starting, stopping, resuming and replaying them."""

@@ -1,0 +1,132 @@
+"""`lcm.run` and `lcm.resume`. Under `mpiexec` every rank calls them alike."""
+
+import contextlib
+import os
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from lcm.case.load import load_case
+from lcm.case.settings import Case
+from lcm.case.write import case_text
+from lcm.domain.clock import ticks
+from lcm.domain.ranks import world
+from lcm.errors import InputError, RunError
+from lcm.models.les import Les
+from lcm.output.atomic import write_text
+from lcm.output.folder import RunFolder
+from lcm.runs.failure import all_or_none
+from lcm.runs.runner import Progress, Runner, new_record
+from lcm.runs.stopping import Stopper
+from lcm.simulation import plan
+
+PathLike = str | os.PathLike[str]
+
+
+def run(
+    case: Case,
+    out: PathLike | None = None,
+    *,
+    threads: int | None = None,
+    overwrite: bool = False,
+    walltime: float | None = None,
+    progress: Progress | None = None,
+) -> Path:
+    """Run a case into the folder `out`, by default runs/<name>, write its report and return the folder.
+
+    `walltime` [s] makes the run stop in time, as SIGTERM and Ctrl-C do: it writes a checkpoint and raises
+    `Stopped`. `progress(time, end)` is called after each step. Bad input raises `InputError` before any
+    work, and a failure on the way `RunError`.
+    """
+    return begin(case, out, (threads, overwrite, walltime, progress), None)
+
+
+def begin(
+    case: Case, out: PathLike | None, options: tuple[int | None, bool, float | None, Progress | None],
+    replay: dict[str, Any] | None,
+) -> Path:  # fmt: skip
+    (threads, overwrite, walltime, progress), record = options, new_record(replay)
+    threads = plan(case, world(), threads)
+    folder = RunFolder(Path("runs", case.name) if out is None else Path(out))
+
+    def prepare() -> None:
+        folder.claim_new(overwrite)
+        write_text(folder.path / "case.toml", case_text(case))
+        folder.write_record(record)
+
+    with _guarded(folder, walltime) as stopper:
+        world().from_root(prepare)
+        Runner(Les(case, world(), threads), folder, stopper, record).run(progress)
+    return _report(folder)
+
+
+def resume(
+    folder: PathLike,
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    threads: int | None = None,
+    walltime: float | None = None,
+    progress: Progress | None = None,
+) -> Path:
+    """Go on from the last good checkpoint, with the bits of an unbroken run. See `run` for the rest.
+
+    `overrides` may change `time.end` and the intervals of `[output]`.
+    """
+    ranks, home = world(), RunFolder(Path(folder))
+    for dotted in overrides or {}:
+        if dotted != "time.end" and not dotted.startswith("output."):
+            raise InputError(
+                f"{dotted}: cannot change within a run; only time.end and output.* can. Start a new run."
+            )
+
+    def reopen() -> tuple[dict[str, Any], Case]:
+        home.read_record()
+        home.claim()
+        return home.read_record(), load_case(home.path / "case.toml")
+
+    with _guarded(home, walltime) as stopper:
+        record, before = ranks.from_root(reopen)
+        case = load_case(before, overrides)
+        threads = plan(case, ranks, threads)
+        if ticks(case.time.end) <= ticks(record.get("time", 0.0)) - ticks(case.time.step):
+            raise InputError(
+                f"time.end = {case.time.end:g}: the run has passed that. Give at least {record['time']:g} s."
+            )
+        if record.get("status") != "complete" or case != before:
+            runner = Runner(Les(case, ranks, threads), home, stopper, record)
+            runner.load_checkpoint()
+            runner.run(progress)
+    return _report(home)
+
+
+@contextlib.contextmanager
+def _guarded(folder: RunFolder, walltime: float | None) -> Iterator[Stopper]:
+    if walltime is not None and not walltime > 0.0:
+        raise InputError(f"walltime = {walltime}: give a positive time.")
+    with all_or_none(world()), Stopper(walltime) as stopper:
+        try:
+            yield stopper
+        except OSError as error:
+            raise RunError(
+                f"Cannot write to {folder.path}: {error.strerror or error}. What was written is kept; "
+                f"make room, and go on with: lcm resume {folder.path}"
+            ) from error
+        except MemoryError as error:
+            raise RunError(
+                f"Out of memory. Go on with more machines: mpiexec lcm resume {folder.path}"
+            ) from error
+        finally:
+            folder.release()
+
+
+def _report(folder: RunFolder) -> Path:
+    if world().is_root:
+        import lcm_analysis  # slow to import, and not needed before
+
+        try:
+            lcm_analysis.write_report(folder.path)
+        except OSError as error:
+            raise RunError(
+                f"The run is complete, but its report is not ({error}). Try: lcm report {folder.path}"
+            ) from error
+    return folder.path

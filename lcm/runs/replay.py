@@ -1,0 +1,111 @@
+"""`lcm.replay`: the same run again, with dense histories of particles that were picked afterwards."""
+
+import operator
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import pyarrow.parquet as pq
+
+from lcm.case.load import load_case
+from lcm.case.settings import Case, has_particles, unknown_ids
+from lcm.domain.clock import ticks
+from lcm.domain.ranks import world
+from lcm.errors import InputError
+from lcm.output.folder import RunFolder
+from lcm.runs.api import PathLike, begin
+from lcm.runs.runner import Progress
+
+
+def replay(
+    folder: PathLike,
+    out: PathLike,
+    *,
+    largest: int | None = None,
+    ids: Iterable[int] | None = None,
+    ancestors: bool = False,
+    every: float | None = None,
+    threads: int | None = None,
+    overwrite: bool = False,
+    walltime: float | None = None,
+    progress: Progress | None = None,
+) -> Path:
+    """Run `folder` again into `out`, tracking its `largest` drops ever or those with the given `ids`.
+
+    `ancestors` adds every particle that gave them water. Rows are `every` seconds apart, by default one
+    step. The state is compared with the first run's as it goes, and `RunError` is raised if it differs.
+    See `run` for the rest.
+    """
+    source = Path(folder)
+    if (largest is None) == (ids is None):
+        raise InputError("Pick the particles with either --largest N or --ids FILE.")
+    if every is not None and not every > 0.0:
+        raise InputError(f"every = {every}: give a positive time.")
+    if Path(out).resolve() == source.resolve():
+        raise InputError(f"{out}: is the run to be replayed. Choose another --out.")
+
+    def prepare() -> tuple[Case, dict[str, Any]]:
+        digests = RunFolder(source).read_record().get("digests")
+        case = load_case(source / "case.toml")
+        if not has_particles(case):
+            raise InputError(f"{source}: has no particles, so there is nothing to trace.")
+        if not digests:
+            raise InputError(f"{source}: has not got far enough to be replayed. Finish it with `lcm resume`.")
+        picked = (
+            _largest(source, largest) if largest is not None else _known(case, () if ids is None else ids)
+        )
+        history = {"sample": 0.0, "ids": _with_ancestors(source, picked) if ancestors else picked}
+        end = max(map(int, digests)) * ticks(case.time.step) / 1e9
+        changes = {
+            "history": history | {"every": every or case.time.step},
+            "output.snapshots": 0,
+            "time.end": end,
+        }
+        return load_case(case, changes), {
+            "source": str(source),
+            "picked": picked,
+            "verified": False,
+            "digests": digests,
+        }
+
+    case, proof = world().from_root(prepare)
+    return begin(case, out, (threads, overwrite, walltime, progress), proof)
+
+
+def _largest(source: Path, count: int) -> list[int]:
+    path = source / "largest.parquet"
+    if not path.exists():
+        raise InputError(
+            f"{source}: has no list of its largest drops. Run with events.largest above 0, or use --ids."
+        )
+    ids = pq.read_table(path)["id"].to_pylist()
+    if not ids:
+        raise InputError(f"{source}: no drop grew beyond 1 um, so none is listed as large. Use --ids.")
+    if not 1 <= count <= len(ids):
+        raise InputError(
+            f"largest = {count}: give 1 to {len(ids)}, the length of the run's list (see events.largest)."
+        )
+    return ids[:count]
+
+
+def _known(case: Case, ids: Iterable[int]) -> list[int]:
+    try:
+        picked = list(dict.fromkeys(map(operator.index, ids)))
+    except TypeError:
+        raise InputError("ids: give whole numbers.") from None
+    if not picked:
+        raise InputError("ids: none were given. List at least one.")
+    if unknown := unknown_ids(case, picked):
+        raise InputError(
+            f"id {unknown[0]}: no particle has it. Take ids from the run's history, snapshots or events."
+        )
+    return picked
+
+
+def _with_ancestors(source: Path, ids: list[int]) -> list[int]:
+    import lcm_analysis
+
+    try:
+        return sorted({*ids, *lcm_analysis.ancestor_ids(lcm_analysis.open_run(source), ids).tolist()})
+    except lcm_analysis.AnalysisError as error:
+        raise InputError(str(error)) from None
