@@ -10,6 +10,7 @@ class Domain:
         grid, self._particles = case["grid"], case.get("particles", {})
         (nx, ny, nz), (dx, dy, dz) = grid["cells"], grid["spacing"]
         self.cells, self.length = {"x": nx, "y": ny}, {"x": nx * dx, "y": ny * dy}
+        self.long_axis = "y" if ny >= nx else "x"
         self.area = nx * dx * ny * dy
         faces, depth = [0.0, dz], dz
         for _ in range(1, nz):

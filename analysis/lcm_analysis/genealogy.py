@@ -80,8 +80,10 @@ def _last_record(run: Run, number: int, time: float | None) -> Drop:
     if time is None:
         time = float(peak["time"].iloc[0]) if len(peak) else np.inf
     window, state = (None, time_range((None, time))[1]), ["time", "radius", "dry_radius"]
-    sizes = [f"{side}_{name}" for side in ("collector", "donor") for name in state[1:]]
-    events = run.events("collision", number, window, ["time", "collector", "kind", "taken", *sizes])
+    log = log_of(run, "events/collision")
+    events = next(
+        log.scan(None, np.array([number]), window, backward=True), log.schema.empty_table()
+    ).to_pandas()
     grows = (events["collector"] == number) | (events["kind"] == "share")
     after = {name: merged(events, name).where(grows, events[f"donor_{name}"]) for name in state[1:]}
     # Within a step, all other records are made after the collisions.
@@ -99,7 +101,7 @@ def _last_record(run: Run, number: int, time: float | None) -> Drop:
             "Pick a drop from run.largest, or a later time."
         )
     last = pd.concat(records).sort_values("time", kind="stable").ffill().iloc[-1]
-    return Drop(number, float(last["time"]), float(last["radius"]), float(last["dry_radius"]))
+    return Drop(number, float(last["time"]), float(last["radius"]), float(last.get("dry_radius", np.nan)))
 
 
 def family_of(run: Run, id: int, time: float | None) -> Family:

@@ -114,14 +114,18 @@ class Log:
                         yield Group(path, file, number)
 
     def scan(
-        self, columns: Sequence[str] | None = None, ids: np.ndarray | None = None, time: Time | None = None
+        self,
+        columns: Sequence[str] | None = None,
+        ids: np.ndarray | None = None,
+        time: Time | None = None,
+        backward: bool = False,
     ) -> Iterator[pa.Table]:
-        """The matching rows, in the files' order. The other columns are read only where the keys match."""
+        """The matching rows of each group. The other columns are read only where the keys match."""
         wanted = self.checked(columns)
         keys = ([] if ids is None else self.id_columns) + ([] if time is None else ["time"])
         if ids is not None and not self.id_columns:
             raise AnalysisError(f"{self.folder}: holds totals, which have no ids. Leave out `ids`.")
-        for group in self.groups(ids, time):
+        for group in self.groups(ids, time, backward):
             if not keys:
                 yield group.read(wanted)
                 continue

@@ -1,17 +1,184 @@
 """`report.html`: one page about a run that needs no other file."""
 
-import html
 import os
+from collections.abc import Callable, Iterator
+from functools import cache
 from pathlib import Path
 
-from lcm_analysis.run import open_run
+import matplotlib.style
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from lcm_analysis import curves, page, report_rain
+from lcm_analysis.activation import activation_summary
+from lcm_analysis.activation_figures import plot_activation
+from lcm_analysis.conventions import CLOUDY_WATER
+from lcm_analysis.errors import AnalysisError
+from lcm_analysis.run import Run, has_output, has_particles, open_run
+from lcm_analysis.sections import plot_cross_sections
+from lcm_analysis.style import plain
+
+_PATHS = 10
+# The largest value of each time series that is not all zero: its name, unit and scale.
+_HEADLINES = {
+    "w_max": ("Largest updraft", "m/s", 1.0),
+    "cloud_top": ("Highest cloud top", "m", 1.0),
+    "liquid_water_path": ("Peak liquid water path", "g/m²", 1e3),
+    "rain_water_path": ("Peak rain water path", "g/m²", 1e3),
+    "precipitation": ("Rain at the ground", "mm", 1.0),
+    "largest_radius": ("Largest radius", "µm", 1e6),
+}
+Followed = Callable[[], pd.DataFrame]
 
 
 def write_report(path: str | os.PathLike[str]) -> Path:
-    """Write `report.html` into a run folder, and return its path."""
+    """Write `report.html` into a run folder, finished or not, and return its path."""
     run = open_run(path)
+    with matplotlib.style.context("default"):  # the margins are made for its fonts
+        text = page.document(run.case["name"], _body(run))
     draft, target = run.path / ".report.html.draft", Path(path) / "report.html"
-    name, status = html.escape(run.case["name"]), html.escape(run.info["status"])
-    draft.write_text(f'<!doctype html><meta charset="utf-8"><h1>{name}</h1><p>{status}</p>', encoding="utf-8")
-    os.replace(draft, target)
+    try:
+        draft.write_text(text, encoding="utf-8", errors="replace")
+        os.replace(draft, target)
+    finally:
+        draft.unlink(missing_ok=True)
     return target
+
+
+def _body(run: Run) -> Iterator[str]:
+    followed = cache(lambda: report_rain.followed_drops(run))
+    sections = {
+        "Cross-sections": _cross_sections(run, followed),
+        "Time series": _picture(run, curves.draw_timeseries, "Extremes and means of the whole domain."),
+        "Profiles": _picture(run, curves.draw_profiles, "Horizontal means."),
+    }
+    if has_particles(run):
+        sections |= {
+            "Droplet spectra": _picture(
+                run, curves.draw_spectra, "Means of the whole domain, haze included."
+            ),
+            "Where the rain came from": _rain(run, followed),
+            "Activation": _activation(run),
+        }
+    yield from _summary(run)
+    for title, section in sections.items():
+        yield page.heading(title)
+        yield from _or_why_not(run, section)
+    if not has_particles(run):
+        yield page.paragraph(
+            "The run has no particles, so no cloud or rain: an `[[aerosol]]` table adds them."
+        )
+    yield page.heading("Settings")
+    yield page.listing("case.toml", (run.path / "case.toml").read_text(encoding="utf-8"))
+
+
+def _or_why_not(run: Run, *parts: Iterator[str]) -> Iterator[str]:
+    """A part that lacks its output gives way to a sentence on why, and each reason is given once."""
+    reasons = set()
+    for part in parts:
+        try:
+            yield from part
+        except AnalysisError as error:
+            reason = str(error).replace(f"{run.path}: has", "The run has")
+            if reason not in reasons:
+                yield page.paragraph(reason)
+            reasons.add(reason)
+
+
+def _picture(run: Run, draw: Callable[[Run], Figure], caption: str) -> Iterator[str]:
+    yield page.picture(draw(run), caption)
+
+
+def _summary(run: Run) -> Iterator[str]:
+    info, grid = run.info, run.case["grid"]
+    if description := run.case.get("description"):
+        yield page.verbatim(description)
+    if info["status"] != "complete":
+        state = {"running": "was still under way", "stopped": "was stopped"}.get(info["status"], "failed")
+        yield page.verbatim(f"The run {state} at {info['time']:g} s. {info.get('error', '')}".strip(), True)
+    if replay := info.get("replay"):
+        proof = "and was verified to be" if replay["verified"] else "and has not been verified to be"
+        yield page.verbatim(f"This is a replay of {replay['source']}, {proof} the same run.")
+    figures = {
+        "Simulated time": f"{plain(info['time'] / 60.0)} min",
+        "Cells": " \N{MULTIPLICATION SIGN} ".join(map(str, grid["cells"])),
+        "Computing time": f"{plain(sum(info['seconds'].values()))} s",
+    }
+    yield from _or_why_not(run, _headlines(run, figures))
+
+
+def _headlines(run: Run, figures: dict[str, str]) -> Iterator[str]:
+    if has_output(run, "timeseries.nc"):
+        peaks = {name: np.nanmax(values.to_numpy(), initial=0.0) for name, values in run.timeseries.items()}
+        if has_output(run, "largest.parquet"):  # which is exact, where the series is a sample in time
+            peaks["largest_radius"] = max([peaks["largest_radius"], *run.largest["radius"][:1]])
+        if peaks["particle_count"]:
+            figures["Super-droplets"] = f"{peaks['particle_count']:,.0f}"
+        for name, (title, unit, scale) in _HEADLINES.items():
+            if peaks[name]:
+                figures[title] = f"{plain(peaks[name] * scale)} {unit}"
+    yield page.numbers(figures)
+
+
+def _cross_sections(run: Run, followed: Followed) -> Iterator[str]:
+    cloudy = has_particles(run)
+    if cloudy and has_output(run, "timeseries.nc"):
+        times, series = run.fields["time"], run.timeseries
+        cloudy = np.interp(times, series["time"], series["ql_max"]).max() > CLOUDY_WATER
+    if not cloudy:
+        if has_particles(run):
+            yield page.paragraph("There is no cloud at the times of the fields.")
+        yield page.picture(plot_cross_sections(run, variable="w"), "The upward wind in a vertical plane.")
+        yield page.picture(
+            plot_cross_sections(run, variable="theta"),
+            "The potential temperature there, less the mean of each level in the plane.",
+        )
+        return
+    ids = followed()["id"][:_PATHS] if has_output(run, "history") else []
+    caption = "Liquid water in a vertical plane"
+    if len(ids):
+        caption += (
+            f", and the paths so far of the {len(ids)} tracked drops that grow largest, colored by radius"
+        )
+    yield page.picture(plot_cross_sections(run, ids if len(ids) else None), caption + ".")
+
+
+def _rain(run: Run, followed: Followed) -> Iterator[str]:
+    def along_paths() -> Iterator[str]:
+        yield from report_rain.along_paths(run, followed())
+
+    if not report_rain.has_rained(run):
+        yield page.paragraph("No drop grew to the size of rain, a radius of 40 µm.")
+        return
+    parts = (
+        report_rain.births_and_fallout,
+        report_rain.fallout,
+        report_rain.largest_drops,
+        report_rain.one_family,
+    )
+    yield from _or_why_not(run, *(part(run) for part in parts), along_paths())
+
+
+def _activation(run: Run) -> Iterator[str]:
+    summary = activation_summary(run)
+    if not summary["activations"]:
+        yield page.paragraph("No particle was activated.")
+        return
+    fraction = summary["collectional_fraction"]
+    figures = {
+        "Real activations": plain(summary["activations"]),
+        "Real deactivations": plain(summary["evaporation"] + summary["coalescence"]),
+        "Activated by collection": f"1 in {plain(1.0 / fraction)}" if fraction else "none",
+    }
+    if summary["diffusion"]:
+        figures["Largest critical radius passed by diffusion"] = (
+            f"{plain(summary['largest_diffusion_radius'] * 1e6)} µm"
+        )
+    if fraction:
+        figures["Effective activation ratio"] = plain(summary["effective_activation_ratio"], 2)
+    yield page.numbers(figures)
+    yield page.picture(
+        plot_activation(run),
+        "Activation over the whole run, by height and by aerosol size. Rates are means of a level.",
+    )

@@ -1,0 +1,192 @@
+"""The report's account of where the rain came from. Each part makes do with the logs that it needs."""
+
+import shlex
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from lcm_analysis import page, style
+from lcm_analysis.conventions import MASS_PER_CUBED_RADIUS, RAIN_RADIUS
+from lcm_analysis.crossings import ROUTES
+from lcm_analysis.curves import plot_ensemble
+from lcm_analysis.domain import Domain
+from lcm_analysis.genealogy import family_of, merged
+from lcm_analysis.provenance import luck, origin_of
+from lcm_analysis.raindrops import ensemble_mean, largest_tracked, rapid_growth_time
+from lcm_analysis.run import Run, has_output, log_of
+from lcm_analysis.style import BLUE, HEIGHT, ORANGE, plain
+from lcm_analysis.tree_figure import draw_family
+
+_FOLLOWED = 20  # drops
+_TIME_BINS = 70
+
+
+def followed_drops(run: Run) -> pd.DataFrame:
+    """The tracked particles that the report shows: the largest of those picked for a replay, or of all."""
+    if picked := run.info.get("replay", {}).get("picked"):
+        rows = log_of(run, "history").read(["id", "radius"], np.unique(picked[:_FOLLOWED])).to_pandas()
+        return rows.sort_values("radius", ascending=False).drop_duplicates("id")
+    return largest_tracked(run, _FOLLOWED)
+
+
+def has_rained(run: Run) -> bool:
+    """Whether there was a raindrop, or might have been for all that the output tells."""
+    if has_output(run, "largest.parquet") and (run.largest["radius"] > RAIN_RADIUS).any():
+        return True
+    if has_output(run, "timeseries.nc"):
+        return bool(run.timeseries["largest_radius"].max() > RAIN_RADIUS)
+    return not has_output(run, "largest.parquet")
+
+
+def largest_drops(run: Run) -> Iterator[str]:
+    top = run.largest.head(5)
+    rows = zip(
+        top["id"].map(str), (top["radius"] * 1e6).map(plain), (top["time"] / 60).map(plain), strict=True
+    )
+    yield page.paragraph("The largest drops of the whole run:")
+    yield page.table(("id", "largest radius (µm)", "at (min)"), rows)
+
+
+def _births(run: Run, domain: Domain, times: np.ndarray) -> np.ndarray:
+    """Real collisions that made a raindrop of smaller drops, by time and level."""
+    births = np.zeros((times.size - 1, domain.z.size))
+    columns = [
+        "time",
+        "z",
+        "taken",
+        "collector",
+        "donor",
+        "collector_radius",
+        "donor_radius",
+        "collector_weight",
+    ]
+    for table in log_of(run, "events/collision").scan(columns):
+        rows = table.to_pandas()
+        rows = rows[np.maximum(rows["collector_radius"], rows["donor_radius"]) <= RAIN_RADIUS]
+        rows = rows[merged(rows) > RAIN_RADIUS]
+        drops = rows["collector_weight"] * np.where(rows["collector"] == rows["donor"], 0.5, 1.0)
+        births += np.histogram2d(rows["time"], rows["z"], (times, domain.faces), weights=drops)[0]
+    return births
+
+
+def _draw_fallout(run: Run, domain: Domain, panel: Axes) -> None:
+    along = domain.long_axis
+    edges = np.linspace(0.0, domain.length[along], domain.cells[along] + 1)
+    water = np.zeros(edges.size - 1)
+    for table in log_of(run, "events/fallout").scan([along, "radius", "weight"]):
+        place, radius, weight = (column.to_numpy() for column in table.columns)
+        water += np.histogram(place, edges, weights=MASS_PER_CUBED_RADIUS * radius**3 * weight)[0]
+    panel.stairs(water * water.size / domain.area, edges / 1e3, fill=True, color=BLUE)
+    panel.set(xlabel=f"{along} (km)", ylabel="rain at the ground (mm)", xlim=(0.0, edges[-1] / 1e3))
+    panel.set_ylim(bottom=0.0)
+
+
+def births_and_fallout(run: Run) -> Iterator[str]:
+    domain, step, steps = Domain(run.case), run.case["time"]["step"], max(run.info["steps"], 1)
+    stride = -(-steps // _TIME_BINS)  # whole steps, or the bins would hold unequal numbers of them
+    times = step * (np.arange(0, steps + stride, stride) + 0.5)
+    births = _births(run, domain, times)
+    if not births.any():
+        yield page.paragraph("No collision made a raindrop out of smaller drops.")
+        return
+    fell = has_output(run, "events/fallout") and bool(log_of(run, "events/fallout").parts)
+    figure, axes = style.panels(1, 2 if fell else 1, 2.6, right=0.2 if fell else 1.2, gap=1.9)
+    rate = np.ma.masked_equal(births / (domain.area * domain.dz * stride * step), 0.0)
+    mesh = axes[0].pcolormesh(times / 60.0, domain.faces * HEIGHT.scale, rate.T, cmap="YlOrRd", vmin=0.0)
+    axes[0].set(xlabel=style.MINUTES, ylabel=HEIGHT.label, xlim=(0.0, None))
+    figure.colorbar(mesh, axes[0].inset_axes((1.02, 0.0, 0.03, 1.0)), label="new raindrops (m⁻³ s⁻¹)")
+    caption = "When and where collisions made raindrops (above 40 µm) out of smaller drops"
+    if fell:
+        _draw_fallout(run, domain, axes[1])
+    low, high = _quartiles(domain.z, births.sum(axis=0))
+    early, late = _quartiles(0.5 * (times[:-1] + times[1:]) / 60.0, births.sum(axis=1))
+    yield page.paragraph(
+        f"Of the raindrops that collisions made, the middle half formed between {plain(low)} and "
+        f"{plain(high)} m, and the middle half in time between {plain(early)} and {plain(late)} min."
+    )
+    yield page.picture(figure, caption + (", and where the rain landed." if fell else "."))
+
+
+def fallout(run: Run) -> Iterator[str]:
+    if not log_of(run, "events/fallout").parts:
+        yield page.paragraph("Nothing has reached the ground.")
+
+
+def _quartiles(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    return values[np.searchsorted(weights.cumsum(), np.array([0.25, 0.75]) * weights.sum())]
+
+
+def _draw_sources(domain: Domain, sources: pd.DataFrame, traced: bool) -> Figure:
+    heights = {"release_height": "height at the start (km)"}
+    if traced:
+        heights |= {"entry_height": "height of entry (km)", "activation_height": "height of activation (km)"}
+    figure, axes = style.panels(1, len(heights), 2.2, top=0.35)
+    top = min(1.1 * sources[list(heights)].max(axis=None) + domain.dz[0], domain.faces[-1])
+    for panel, (name, label) in zip(axes, heights.items(), strict=True):
+        known = sources.dropna(subset=name)
+        for part, color in (("water", BLUE), ("aerosol", ORANGE)):
+            shares = np.histogram(known[name], domain.faces, weights=100.0 * known[f"{part}_share"])[0]
+            panel.stairs(shares, domain.faces / 1e3, color=color, label=part, lw=1.5)
+        panel.set(xlabel=label, ylabel="share of the drop (%)", xlim=(0.0, top / 1e3))
+    style.legend_above(axes[0])
+    return figure
+
+
+def one_family(run: Run) -> Iterator[str]:
+    """That of the largest drop, or of the first one picked for a replay."""
+    picked = run.info.get("replay", {}).get("picked")
+    if not (ids := picked or run.largest["id"].tolist()):
+        return
+    family = family_of(run, ids[0], None)
+    drop, sources = family.drop, origin_of(run, family)
+    name = f"Drop {drop.id}, with a radius of {plain(drop.radius * 1e6)} µm at {plain(drop.time / 60.0)} min,"
+    if not len(family.collisions):
+        yield page.paragraph(f"{name} got there with no collision.")
+        return
+    yield page.paragraph(
+        f"{name} holds the aerosol of {sources['drops'].sum():,.0f} real particles. Its family is "
+        f"{len(sources):,} super-droplets, joined by {len(family.collisions):,} collisions."
+    )
+    yield page.picture(
+        draw_family(run, family),
+        f"The heaviest branches of drop {drop.id}'s family tree. Labels give the radius at which each joins.",
+    )
+    if traced := bool(sources["tracked"].all()):
+        water = sources.groupby("entry", observed=False)["water_share"].sum()
+        routes = ", ".join(f"{100.0 * water[route]:.1f} % through the {route}" for route in ROUTES)
+        if sources["entry"].notna().any():
+            yield page.paragraph(f"Its water condensed on particles that entered the cloud: {routes}.")
+    else:
+        yield page.paragraph(
+            "To see where each ancestor entered the cloud and was activated, replay the run: "
+            f"`lcm replay {shlex.quote(run.path.name)} --out traced --largest 10 --ancestors --every 10`."
+        )
+    yield page.picture(
+        _draw_sources(Domain(run.case), sources, traced),
+        "The drop's water and aerosol, by the height of the ancestors that brought them.",
+    )
+
+
+def along_paths(run: Run, followed: pd.DataFrame) -> Iterator[str]:
+    ids = followed["id"][followed["radius"] > RAIN_RADIUS]
+    if not len(ids):
+        yield page.paragraph("No tracked particle became a raindrop. `lcm replay` tracks those that did.")
+        return
+    ensemble = ensemble_mean(run, ids)
+    text = f"Of the tracked raindrops, the largest {len(ids)} are followed here."
+    if np.isfinite(onset := rapid_growth_time(ensemble)):
+        text += f" Their rapid growth by collision sets in at {plain(onset / 60.0)} min (dashed)."
+    if has_output(run, "events/collision"):
+        early = luck(run, ids, RAIN_RADIUS)
+        if early["expected"].sum() > 0.0:
+            text += (
+                f" On the way to 40 µm each took in {plain(early['collisions'].mean())} drops on average, "
+                f"where {plain(early['expected'].mean())} were to be expected along its path."
+            )
+    yield page.paragraph(text)
+    yield page.picture(
+        plot_ensemble(ensemble), "Means over those drops, and over the cells that they are in."
+    )
