@@ -1,0 +1,130 @@
+"""The analyses on the simulator's own output."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from pandas.testing import assert_frame_equal
+from pytest import approx
+
+import lcm_analysis as la
+from lcm_analysis.domain import Domain
+
+DOCS = Path(__file__).parents[2] / "docs"
+
+
+def test_replayed_histories_equal_the_first_runs(first, traced):
+    both = np.intersect1d(*(run.history(time=0, columns=["id"])["id"] for run in (first, traced)))
+    assert both.size > 5
+    sparse, dense = (run.history(both).set_index(["time", "id"]) for run in (first, traced))
+    assert_frame_equal(dense.loc[sparse.index], sparse, check_exact=True)
+
+
+def test_ancestors_as_released_add_up_to_each_raindrop(first, traced):
+    released = first.snapshots(time=0).set_index("id")
+    for number in traced.largest["id"][:5]:
+        sources = la.origin(traced, number)
+        drop = traced.history(number, sources.attrs["time"]).iloc[0]
+        assert drop["radius"] > 100e-6
+        assert sources["tracked"].all()
+        aerosol = (sources["drops"] * released["dry_radius"][sources.index] ** 3).sum()
+        assert aerosol == approx(drop["dry_radius"] ** 3, rel=1e-12, abs=0)
+        assert sources[["aerosol_share", "water_share"]].sum().tolist() == approx([1, 1], rel=1e-12)
+        assert (sources["release_height"] - released["z"][sources.index]).abs().max() <= 30
+        assert sources["water_share"][sources["entry"] == "base"].sum() > 0.5
+
+
+def test_a_donors_water_is_what_its_history_says_it_condensed(traced):
+    number = traced.largest["id"][0]
+    tree, sources = la.family_tree(traced, number), la.origin(traced, number)
+    once = tree.drop_duplicates("donor", keep=False)
+    gift = once[~once["donor"].isin(tree["collector"]) & (once["donor_radius"] > 10e-6)].iloc[0]
+    condensed = traced.history(gift["donor"], gift["time"])["diffusion_mass"].item()
+    assert sources["water"][gift["donor"]] == approx(
+        sources["drops"][gift["donor"]] * condensed, rel=1e-3, abs=0
+    )
+
+
+def test_an_unbiased_sample_has_average_luck(first):
+    totals = la.luck(first, first.history(time=0)["id"]).sum()
+    assert totals["expected"] > 500
+    assert totals["collisions"] == approx(totals["expected"], rel=0.15)
+
+
+def test_the_replayed_drops_are_the_potential_raindrops(traced):
+    drops = la.potential_raindrops(traced, 5)
+    assert drops["rank"].tolist() == [1, 2, 3, 4, 5]
+    mean = la.ensemble_mean(traced, drops["id"]).query("count == 5")
+    growth = ((mean["diffusion_rate"] + mean["collection_rate"]) * mean.index.diff()).sum()
+    assert growth == approx(mean["radius"].iloc[-1] - mean["radius"].iloc[0], rel=1e-6)
+    assert drops["entry_time"].min() < la.rapid_growth_time(mean) < drops["time"].max()
+
+
+def test_densities_integrate_to_one_and_raindrops_favor_wet_cells(traced):
+    densities = la.cloud_pdf(traced, traced.largest["id"][:5], "ql", 1200)
+    assert (densities.sum() * np.diff(densities.index)[0]).tolist() == approx([1, 1])
+    assert densities["drops"] @ densities.index > densities["cloud"] @ densities.index
+
+
+def test_spectra_hold_the_liquid_water_path(first):
+    spectrum = la.spectra(first, [1200])
+    path = (spectrum["mass_spectrum"] * spectrum["log_width"]).sum() * first.profiles["dz"].sum()
+    assert float(path) == approx(float(first.timeseries["liquid_water_path"].sel(time=1200)), rel=1e-5)
+
+
+def test_the_totals_agree_with_the_sample_of_activations(first):
+    listed = first.events("activation").query("sampled and kind == 'diffusion'")
+    particles = first.events("activation_totals").query("kind == 'diffusion'")["particles"].sum()
+    assert len(listed) == approx(first.case["events"]["activation_sample"] * particles, rel=0.6)
+    assert la.activation_by_height(first)["diffusion_rate"].idxmax() == approx(700, abs=150)
+
+
+@pytest.mark.parametrize(
+    "selection",
+    [
+        {},
+        {"time": 3},
+        {"time": [4, 1], "y": [30, 20, 21], "z": 15},
+        {"z": 15, "x": 0, "y": slice(None, None, -3)},
+    ],
+)
+def test_fields_equal_their_files(first, selection):
+    files = [xr.load_dataset(path)["theta"] for path in sorted((first.path / "fields").iterdir())]
+    expected = xr.concat(files, "time").isel(selection)
+    assert first.fields["theta"].isel(selection).identical(expected)
+
+
+def test_the_stretched_grid_is_the_simulators(shower_run):
+    run = la.open_run(shower_run)
+    assert Domain(run.case).z == approx(run.profiles["z"].to_numpy())
+    assert run.history(time=0).attrs["units"]["radius"] == "m"
+
+
+def test_paths_are_not_drawn_across_the_periodic_sides(shower_run):
+    run = la.open_run(shower_run)
+    rows, width = run.history(), 9 * 40
+    assert rows.groupby("id")["y"].diff().abs().max() > width / 2
+    panel = la.plot_cross_sections(run, rows["id"], [40]).axes[0]
+    (lines,) = (item for item in panel.collections if isinstance(item, LineCollection))
+    assert max(np.abs(np.diff(line[:, 0])).max() for line in lines.get_segments()) <= width / 2e3
+
+
+def test_the_tracing_page_runs(rain_run, rain_replay, tmp_path, monkeypatch):
+    (tmp_path / "runs").mkdir()
+    (tmp_path / "runs/bubble").symlink_to(rain_run)
+    (tmp_path / "runs/traced").symlink_to(rain_replay)
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for block in re.findall(r"```python\n(.*?)```", (DOCS / "tracing.md").read_text(), re.DOTALL):
+        exec(block, names)
+    assert isinstance(names["figure"], Figure)
+    assert (tmp_path / "family-tree.png").stat().st_size > 10_000
+
+
+def test_the_reference_names_all_that_is_public():
+    text = (DOCS / "analysis.md").read_text()
+    assert [name for name in la.__all__ if f"`{name}" not in text] == []
