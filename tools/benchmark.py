@@ -91,9 +91,7 @@ def measure(threads: int, steps: int, precision: str) -> dict:
 
 def stages(steps: int, precision: str) -> None:
     result, copy = measure(1, steps, precision), yardstick()
-    print(
-        f"{result['cells']:,} cells, {result['cloudy']:.1%} cloudy, {result['particles']:,} particles, {precision}"
-    )
+    print("{cells:,} cells, {cloudy:.1%} cloudy, {particles:,} particles,".format(**result), precision)
     print(f"{'yardstick':<15}{copy:7.1f} ns to copy 64 bytes")
     for names, unit, peer in ((PARTICLE_STAGES, "particle", "860"), (FLOW_STAGES, "cell", "about 1000")):
         costs = {name: result["seconds"][name] / result[f"{unit}s"] * 1e9 for name in names}
@@ -120,7 +118,7 @@ def scaling(steps: int, precision: str) -> None:
     print(f"yardstick {yardstick():.1f} ns; the best of three rounds")
     for (ranks, threads), step in best.items():
         print(
-            f"{ranks} ranks x {threads} threads: {1e3 * step:6.1f} ms a step, {best[1, 1] / step:.2f} times as fast"
+            f"{ranks} ranks, {threads} threads: {1e3 * step:6.1f} ms a step, speed-up {best[1, 1] / step:.2f}"
         )
     for ranks in (1, 2, 4):
         print(f"{ranks} ranks: at most {launch(ranks, 1, 2)['memory'] / 1e6:.0f} MB in each")

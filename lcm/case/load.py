@@ -103,7 +103,8 @@ def _override(raw: dict[str, Any], dotted: str, value: Any) -> None:
     parts = re.sub(r"\[(\d+)\]", r".\1", dotted).split(".")
     node: Any = raw
     for depth, part in enumerate(parts):
-        above, place = ".".join(parts[:depth]), part
+        above = ".".join(parts[:depth])
+        place: Any = part
         if isinstance(node, list) and len(node) == 1 and not part.isdecimal():
             node = node[0]  # a lone aerosol mode needs no number
         if isinstance(node, list):
@@ -111,7 +112,7 @@ def _override(raw: dict[str, Any], dotted: str, value: Any) -> None:
                 raise InputError(
                     f"{dotted}: {above} has {len(node)} entries. Number one from 0, as in {above}.0"
                 )
-            place = int(part)  # type: ignore[assignment]
+            place = int(part)
         elif not isinstance(node, dict):
             raise InputError(f"{dotted}: {above} is a value and not a table. Set {above} itself.")
         if depth == len(parts) - 1:

@@ -65,6 +65,6 @@ def check_memory(case: Case, ranks: int = 1, sharing: int = 1) -> None:
     if needed > there:
         particles = f" with particles.per_cell = {case.particles.per_cell}" * has_particles(case)
         raise InputError(
-            f"grid.cells = {case.grid.cells}{particles}: needs {in_bytes(needed)} of memory, and this machine "
-            f"has {in_bytes(there)}. Use fewer, or spread the run over more machines with mpiexec."
+            f"grid.cells = {case.grid.cells}{particles}: needs {in_bytes(needed)} of memory, and this "
+            f"machine has {in_bytes(there)}. Use fewer, or use mpiexec on several machines."
         )

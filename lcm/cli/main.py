@@ -77,9 +77,7 @@ def check(case: CaseName, settings: Settings = None) -> None:
     except lcm.InputError as error:
         _say(f"Warning: {error}")
     if size.disk > (free := shutil.disk_usage(os.getcwd()).free):
-        _say(
-            f"Warning: this disk has {in_bytes(free)} free. Lengthen the intervals of [output], or write elsewhere."
-        )
+        _say(f"Warning: this disk has {in_bytes(free)} free. Lengthen the intervals of [output].")
 
 
 @app.command()
@@ -150,9 +148,8 @@ def replay(
             folder, out, largest=largest, ids=picked, ancestors=ancestors, every=interval, threads=threads,
             overwrite=overwrite, walltime=limit, progress=progress,
         )  # fmt: skip
-    _say(
-        f"Verified: this is the same run as {folder}, bit for bit. The report is {out.resolve() / 'report.html'}"
-    )
+    _say(f"Verified: this is the same run as {folder}, bit for bit.")
+    _say(f"The report is {out.resolve() / 'report.html'}")
 
 
 @app.command()

@@ -25,7 +25,7 @@ def new_board(threads: int) -> np.ndarray:
 
 @intrinsic
 def pack(typing: Any, function: Any, arguments: Any) -> Any:
-    """Two addresses with which `call_packed` calls `function(worker, arguments)`, until the caller returns."""
+    """Addresses for `call_packed` to call `function(worker, arguments)`, until the caller returns."""
     inner = typing.resolve_function_type(function, (types.intp, arguments), {})
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:

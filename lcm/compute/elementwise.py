@@ -30,7 +30,8 @@ ANY = types.Any
 
 
 def where(condition: Mask, chosen: Real, otherwise: Real) -> Real:
-    return np.where(condition, chosen, otherwise)[()]
+    result: Any = np.where(condition, chosen, otherwise)
+    return result[()]
 
 
 def minimum(first: Real, second: Real) -> Real:

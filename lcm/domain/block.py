@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lcm.compute.kernels import point
-from lcm.compute.lanes import WIDTH
+from lcm.compute.lanes import WIDTH, Whole
 from lcm.compute.threads import Team
 from lcm.domain.grid import Grid
 from lcm.domain.ranks import Ranks
@@ -41,13 +41,13 @@ class Mesh(NamedTuple):
 
 
 @point
-def column_start(mesh: Mesh, column: int) -> int:
+def column_start(mesh: Mesh, column: Whole) -> Whole:
     """Adding GHOST + level to this gives a cell's place in a field."""
     return mesh.origin + column // mesh.ny * mesh.x_stride + column % mesh.ny * mesh.y_stride
 
 
 @point
-def global_column(mesh: Mesh, column: Any) -> Any:
+def global_column(mesh: Mesh, column: Whole) -> Whole:
     return (mesh.x0 + column // mesh.ny) * mesh.global_ny + mesh.y0 + column % mesh.ny
 
 

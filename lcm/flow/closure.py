@@ -1,4 +1,4 @@
-"""Subgrid turbulence: eddy diffusivities, surface drag, and the sources of TKE (Hoffmann 2017, sec. 2.1.2)."""
+"""Eddy diffusivities, surface drag, and the sources of subgrid TKE (Hoffmann 2017, sec. 2.1.2)."""
 
 import math
 from typing import NamedTuple
@@ -45,9 +45,15 @@ def _surface_wind(mesh: Mesh, velocity: np.ndarray, at: int) -> float:
 
 @kernel
 def diagnose_eddies(
-    column: int, worker: int, mesh: Mesh, closure: Closure, state: Buoyancy, velocity: np.ndarray,
-    scalars: np.ndarray, ql: np.ndarray,
-) -> None:  # fmt: skip
+    column: int,
+    worker: int,
+    mesh: Mesh,
+    closure: Closure,
+    state: Buoyancy,
+    velocity: np.ndarray,
+    scalars: np.ndarray,
+    ql: np.ndarray,
+) -> None:
     base, top = column_start(mesh, column), GHOST + mesh.nz
     for start in range(GHOST, top, WIDTH):
         level = span(start, top)
@@ -106,10 +112,18 @@ def _deformation(mesh: Mesh, velocity: np.ndarray, at: Index, level: Index) -> R
 
 @kernel
 def add_sources(
-    column: int, worker: int, mesh: Mesh, closure: Closure, forces: Forces, velocity: np.ndarray, old: np.ndarray,
-    scalars: np.ndarray, resting_theta: np.ndarray, step: float,
-) -> None:  # fmt: skip
-    """TKE's production and dissipation, with the sinks implicit so that it stays positive; theta's sponge."""
+    column: int,
+    worker: int,
+    mesh: Mesh,
+    closure: Closure,
+    forces: Forces,
+    velocity: np.ndarray,
+    old: np.ndarray,
+    scalars: np.ndarray,
+    resting_theta: np.ndarray,
+    step: float,
+) -> None:
+    """TKE's sources, with the sinks implicit so that it stays positive; and theta's sponge."""
     base, top = column_start(mesh, column), GHOST + mesh.nz
     friction = math.sqrt(closure.eddy[DRAG][base + GHOST] * _surface_wind(mesh, velocity, base + GHOST))
     # The ground is one of the lowest cell's two faces, so it gives half of that cell's production.

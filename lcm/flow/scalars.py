@@ -58,9 +58,16 @@ def _sideways(
 
 @kernel
 def scalar_stage(
-    column: int, worker: int, mesh: Mesh, stencil: Stencils, carried: Carried, velocity: np.ndarray,
-    now: np.ndarray, result: np.ndarray, stage: ScalarStage,
-) -> None:  # fmt: skip
+    column: int,
+    worker: int,
+    mesh: Mesh,
+    stencil: Stencils,
+    carried: Carried,
+    velocity: np.ndarray,
+    now: np.ndarray,
+    result: np.ndarray,
+    stage: ScalarStage,
+) -> None:
     base, top = column_start(mesh, column), GHOST + mesh.nz
     u, v, w, sx, sy = velocity[0], velocity[1], velocity[2], mesh.x_stride, mesh.y_stride
     for scalar in range(now.shape[0]):

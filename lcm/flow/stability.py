@@ -57,7 +57,8 @@ class Watch:
         worst = (-self._rates[column], int(block.global_columns[column]), int(rates.argmax()))
         rate, column, k = min(block.ranks.share(worst))
         i, j = divmod(column, grid.ny)
-        place = f"cell ({i}, {j}, {k}), at x = {(i + 0.5) * grid.dx:g} m, y = {(j + 0.5) * grid.dy:g} m, z = {grid.z[k]:g} m"
+        x, y, z = (i + 0.5) * grid.dx, (j + 0.5) * grid.dy, grid.z[k]
+        place = f"cell ({i}, {j}, {k}), at x = {x:g} m, y = {y:g} m, z = {z:g} m"
         if math.isinf(rate):
             raise UnstableError(f"a value is not finite (NaN) in {place}")
         raise UnstableError(

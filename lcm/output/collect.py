@@ -14,7 +14,7 @@ PIECE_ROWS = 2**17
 
 
 class Piece(NamedTuple):
-    """Some global columns, with arrays that have one entry for each, and arrays with `sizes` rows for each."""
+    """Global columns, with arrays that have one entry for each, and arrays with `sizes` rows for each."""
 
     columns: np.ndarray
     sizes: np.ndarray

@@ -1,4 +1,4 @@
-"""Exact totals of all activation events, by kind, level and dry radius, for when they are too many to list."""
+"""Exact totals of activation events, which are too many to list, by kind, level and dry radius."""
 
 import numpy as np
 

@@ -45,9 +45,9 @@ DIFFUSION, WITH_UNACTIVATED, WITH_ACTIVATED, SUBCRITICAL, EVAPORATION, COALESCEN
 
 # A verdict's record.
 ITEMS = (
-    "slot", "kind", "weight", "radius", "dry", "solute", "critical_radius", "supersaturation", "diffusion_mass",
-    "collection_mass", "activated_partners", "unactivated_partners", "entrainment_time", "entrainment_height",
-    "mean_entrainment_height",
+    "slot", "kind", "weight", "radius", "dry", "solute", "critical_radius", "supersaturation",
+    "diffusion_mass", "collection_mass", "activated_partners", "unactivated_partners", "entrainment_time",
+    "entrainment_height", "mean_entrainment_height",
 )  # fmt: skip
 _SLOT = 0
 

@@ -54,16 +54,15 @@ class Spectrum:
         counts = _apportion(settings.per_cell, np.diff(ranges)[:, 0] + 1e-9)
         bins = []
         for mode, count, binned, limits in zip(modes, counts, ranges, self._limits, strict=True):
-            edges = (
-                ndtr(np.linspace(*binned, count + 1)) if mode.sigma > 1.0 else np.linspace(*limits, count + 1)
-            )
+            steps = np.linspace(0.0, 1.0, count + 1)  # a single size gets equal weights
+            edges = ndtr(binned[0] + steps * (binned[1] - binned[0])) if mode.sigma > 1.0 else steps
             edges[[0, -1]] = limits
             bins.append(np.column_stack([edges[:-1], np.diff(edges)]))
         self._bin_mode = np.repeat(np.arange(len(modes)), counts)
         self._bin_start, self._bin_share = np.concatenate(bins).T
 
     def draw(self, index: np.ndarray, chance: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Dry radius, kappa and concentration of each particle, from its index in its cell and a uniform draw."""
+        """Dry radius, kappa and concentration, from each particle's index in its cell and a uniform draw."""
         if self._settings.sampling == "log_bins":
             mode, share = self._bin_mode[index], self._bin_share[index]
             below, concentration = self._bin_start[index] + chance * share, share * self._number[mode]

@@ -115,9 +115,15 @@ def _speed(speeds: np.ndarray, place: int, radius: float, drag: Drag) -> float:
 
 @point
 def _walk(
-    rows: Rows, meeting: Meeting, journal: Journal, cell: tuple[int, int, int, int], dissipation: float,
-    heaviest: float, order: np.ndarray, speeds: np.ndarray,
-) -> float:  # fmt: skip
+    rows: Rows,
+    meeting: Meeting,
+    journal: Journal,
+    cell: tuple[int, int, int, int],
+    dissipation: float,
+    heaviest: float,
+    order: np.ndarray,
+    speeds: np.ndarray,
+) -> float:
     """Try the pairs of one cell; returns the largest radius that a collision made."""
     (worker, column, k, draw), wide, radius = cell, rows.wide, rows.wide[RADIUS]
     drag = drag_at(meeting.drag, k)
@@ -170,9 +176,16 @@ def _walk(
 
 @kernel
 def _collide(
-    column: int, worker: int, mesh: Mesh, rows: Rows, census: Census, meeting: Meeting, journal: Journal,
-    reals: np.ndarray, wholes: np.ndarray,
-) -> None:  # fmt: skip
+    column: int,
+    worker: int,
+    mesh: Mesh,
+    rows: Rows,
+    census: Census,
+    meeting: Meeting,
+    journal: Journal,
+    reals: np.ndarray,
+    wholes: np.ndarray,
+) -> None:
     base, cells = column_start(mesh, column) + GHOST, global_column(mesh, column) * mesh.nz
     for k in range(journal.progress[column], mesh.nz):
         count, heaviest = rows.count[column, k], census.heaviest[column, k]

@@ -66,7 +66,7 @@ def _turbulent_factors(
         weight = abs((1 - di - (a - i)) * (1 - dj - (b - j)) * (1 - dk - (c - k)))
         speed += weight * table[i + di, j + dj, k + dk, 0]
         clustering += weight * table[i + di, j + dj, k + dk, 1]
-    return speed, exp(clustering)
+    return speed, exp(max(clustering, 0.0))
 
 
 @routine
@@ -103,7 +103,7 @@ def _tabulate_turbulence(air: Drag) -> np.ndarray:
     for node in range(1, _DISSIPATION_NODES):
         flow = Turbulence((node * _ROOT_SPACING) ** 4)
         table[node, :, :, 0] = np.sqrt(8.0 / math.pi * flow.relative_variance(*pair))
-        table[node, :, :, 1] = np.log(flow.clustering(*pair))
+        table[node, :, :, 1] = flow.log_clustering(*pair)
     return table
 
 

@@ -158,9 +158,15 @@ def _excess(cell: _Cell, path: tuple[float, float, float, float], done: float, w
 
 @routine
 def _sub_steps(
-    wide: np.ndarray, cell: _Cell, surroundings: Bath, path: tuple, sensitivity: float, step: float, solute: bool,
+    wide: np.ndarray,
+    cell: _Cell,
+    surroundings: Bath,
+    path: tuple,
+    sensitivity: float,
+    step: float,
+    solute: bool,
     trial: np.ndarray,
-) -> float:  # fmt: skip
+) -> float:
     """Advance a cell whose particles change its humidity; returns the water condensed [kg/kg]."""
     left, share, water, now = 1.0, 1.0, 0.0, _excess(cell, path, 0.0, 0.0)
     while left > 0.0:
@@ -215,9 +221,16 @@ def take_census(rows: Rows, air: Air, census: Census, column: int, at: int, k: i
 
 @kernel
 def condense(
-    column: int, worker: int, mesh: Mesh, rows: Rows, air: Air, census: Census, rules: Rules, tables: np.ndarray,
+    column: int,
+    worker: int,
+    mesh: Mesh,
+    rows: Rows,
+    air: Air,
+    census: Census,
+    rules: Rules,
+    tables: np.ndarray,
     scratch: np.ndarray,
-) -> None:  # fmt: skip
+) -> None:
     base, table, trial = column_start(mesh, column) + GHOST, tables[worker], scratch[worker, 0]
     _survey(mesh, air, rules, base, table)
     for k in range(mesh.nz):

@@ -128,17 +128,15 @@ def _settle(column: int, worker: int, rows: Rows, outbox: Outbox, scratch: np.nd
 class Rebinner:
     def __init__(self, store: Store) -> None:
         self._store = store
-        self._outbox = self._allocate(
-            0, *np.zeros((2, store.rows.count.size), np.int64), np.zeros(24, np.int64)
-        )
+        head, arrivals = np.zeros((2, store.rows.count.size), np.int64)
+        self._outbox = self._allocate(0, head, arrivals, np.zeros(24, np.int64))
 
     def _allocate(self, records: int, head: np.ndarray, arrivals: np.ndarray, counters: np.ndarray) -> Outbox:
         """Only the records that are used take memory, so there can be one for every particle."""
         wide = np.empty((records, len(self._store.wide_names)))
         narrow = np.empty((records, len(self._store.narrow_names)), np.float32)
-        return Outbox(
-            wide, narrow, wide.view(np.int64), *np.empty((3, records), np.int64), head, arrivals, counters
-        )
+        goal, following, abroad = np.empty((3, records), np.int64)
+        return Outbox(wide, narrow, wide.view(np.int64), goal, following, abroad, head, arrivals, counters)
 
     def open(self) -> Outbox:
         """An empty outbox that cannot overflow."""

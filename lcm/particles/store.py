@@ -27,7 +27,7 @@ class Rows(NamedTuple):
     narrow: np.ndarray
     ids: np.ndarray
     first: np.ndarray  # by column and level: the slot of the cell's first particle
-    count: np.ndarray
+    count: np.ndarray  # type: ignore[assignment]  # it hides the method of tuples
     edges: np.ndarray  # each column's first slot, and the end of the last column's room
 
 

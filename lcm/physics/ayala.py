@@ -65,14 +65,18 @@ class Turbulence:
 
     def clustering(self, contact: Real, fast: Real, slow: Real) -> Real:
         """The radial distribution function at contact."""
+        return np.exp(np.maximum(self.log_clustering(contact, fast, slow), 0.0))
+
+    def log_clustering(self, contact: Real, fast: Real, slow: Real) -> Real:
+        """Its logarithm, carried on smoothly below zero so that it can be interpolated."""
         stokes = fast / (GRAVITY * self.kolmogorov_time)
         gravity = GRAVITY * self.kolmogorov_time**2 / self.kolmogorov_length
-        fit = np.maximum(stokes * (5.3406 + stokes * (-4.2942 + stokes * (1.5275 - 0.1988 * stokes))), 0.0)
+        fit = stokes * (5.3406 + stokes * (-4.2942 + stokes * (1.5275 - 0.1988 * stokes)))
         power = fit / gravity ** (0.1886 * math.exp(20.306 / self.reynolds))
         spread = 20.115 * math.sqrt((self.acceleration + math.pi / 8.0 * gravity**2) / self.reynolds)
         core = spread * stokes * (1.0 - slow / fast)  # (r_c / eta)^2
         ratio = (1.0 + core) / ((contact / self.kolmogorov_length) ** 2 + core)
-        return np.maximum(ratio ** (0.5 * power), 1.0)
+        return 0.5 * power * np.log(np.maximum(ratio, 1.0))
 
 
 def _two_exponentials(ratio: float, scale: float) -> list[tuple[float, float]]:

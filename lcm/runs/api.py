@@ -42,9 +42,11 @@ def run(
 
 
 def begin(
-    case: Case, out: PathLike | None, options: tuple[int | None, bool, float | None, Progress | None],
+    case: Case,
+    out: PathLike | None,
+    options: tuple[int | None, bool, float | None, Progress | None],
     replay: dict[str, Any] | None,
-) -> Path:  # fmt: skip
+) -> Path:
     (threads, overwrite, walltime, progress), record = options, new_record(replay)
     threads = plan(case, world(), threads)
     folder = RunFolder(Path("runs", case.name) if out is None else Path(out))

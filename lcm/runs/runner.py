@@ -156,8 +156,9 @@ class Runner:
         replay = self._record.get("replay")
         if replay and replay["digests"].get(str(clock.steps), digest) != digest:
             raise CollectiveError(
-                f"This is NOT the same run as {replay['source']}: their states differ at {clock.time:g} s. A replay "
-                "needs the same case.toml, the same releases of lcm and its libraries, and the same kind of processor."
+                f"This is NOT the same run as {replay['source']}: their states differ at {clock.time:g} s. "
+                "A replay needs the same case.toml, the same releases of lcm and its libraries, and the "
+                "same kind of processor."
             )
 
     def _summarize(self, recorder: Recorder) -> Columns:

@@ -50,7 +50,7 @@ def activated(drops, temperature):
 
 @functools.cache
 def parcel(updraft, step):
-    """pyrcel's and PySDM's case: 283.15 K, 900 hPa, 99 %. Peak supersaturation, droplets and water at 119 m."""
+    """From 283.15 K, 900 hPa and 99 %: the peak supersaturation, and the droplets and water at 119 m."""
     vapor = 0.99 * moist.saturation_pressure(283.15)
     atmosphere = {
         "z": [0, 100],
@@ -145,7 +145,7 @@ def test_float32_keeps_a_source_that_is_below_its_last_digit():
     put_particles(les, [[1, 0]], radius=1e-3, weight=3e-3)
     qv = les.block.interior(les.flow.scalars[QV])
     start, water = float(qv[0, 0, 0]), []
-    for _ in range(300):
+    for _ in range(1500):
         les.population.condense(les.air, 0.0)
         water.append(les.population.census.water[0, 0] / les.air.mass[0])
     assert water[0] - water[1] < 0.1 * np.spacing(qv[0, 0, 0])

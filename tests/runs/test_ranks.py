@@ -9,6 +9,7 @@ import pytest
 
 import lcm
 from lcm.case.write import case_text
+from lcm.domain.ranks import Ranks
 from small_cases import RAIN
 from support import BIN, assert_same_output, call, record
 
@@ -77,8 +78,6 @@ total = world().exact_sum(values[world().rank :: 3])
 assert np.allclose(total, [math.fsum(column) for column in values.T], rtol=3e-16, atol=0)
 print(total.tobytes().hex())
 """
-    from lcm.domain.ranks import Ranks
-
     values = np.random.default_rng(0).normal(size=(3000, 2)) * np.geomspace(1e-6, 1e6, 3000)[:, None]
     assert succeed(launch(3, program)).stdout.count(Ranks().exact_sum(values[::-1]).tobytes().hex()) == 3
 
@@ -87,7 +86,7 @@ def test_a_particle_on_the_corner_between_four_ranks_has_one_owner(shower_case):
     program = """
 import sys, numpy as np, lcm
 from lcm.domain.ranks import world
-settings = {"particles.sgs_velocities": False, "particles.settling": False, "grid.cells": [8, 8, 12]}
+settings = {"particles.sgs_velocities": False, "particles.settling": False, "grid.cells": [6, 6, 12]}
 les = lcm.Simulation(lcm.load_case(sys.argv[1], settings))._model
 assert les.block.split == (2, 2)
 store, flow = les.population.store, les.flow
@@ -99,7 +98,7 @@ for speed in (1e-5, -1e-5, -1e-12, 0.0):
     flow.velocity[:2], flow.velocity[2] = speed, 0.0
     les.population.move(Eddies(flow.velocity, flow.ql, flow.ql, flow.ql), 1)
     ids = np.concatenate(world().share(store["id"][store.slots()]))
-    assert np.array_equal(np.sort(ids), np.arange(8 * 8 * 12 * 12))
+    assert np.array_equal(np.sort(ids), np.arange(6 * 6 * 12 * 12))
 print("whole")
 """
     assert succeed(launch(4, program, shower_case)).stdout.count("whole") == 4
@@ -127,7 +126,7 @@ Les.step = fail"""
 def test_bad_starts_get_one_message(shower_case, shower_run, tmp_path):
     for message, arguments, first in (
         ("among 3 ranks", ("--set", "grid.cells=[2,2,12]"), ""),
-        ("mpi4py", (), "sys.modules['mpi4py'] = None"),
+        ("install mpi4py", (), "sys.modules['mpi4py'] = None"),
         ("is not empty", ("--out", shower_run), ""),
         ("unknown key", ("--set", "grid.cell=3"), ""),
     ):

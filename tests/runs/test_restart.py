@@ -140,26 +140,23 @@ def test_walltime_stops_a_run_that_then_resumes(shower_case, shower_run, tmp_pat
 
 def test_sigkill_at_random_moments_loses_nothing(shower_case, tmp_path):
     """Writing takes most of this run's time. Every other kill waits for a file that is being written."""
-    case = lcm.load_case(shower_case, {"time.end": 150, "output.checkpoint": 4, "output.fields": 5})
+    case = lcm.load_case(shower_case, {"time.end": 110, "output.checkpoint": 4, "output.fields": 5})
     unbroken, folder, random = lcm.run(case, tmp_path / "a"), tmp_path / "b", np.random.default_rng(11)
-    arguments = "run", unbroken / "case.toml", "--out", folder
+    arguments, info = ("run", unbroken / "case.toml", "--out", folder, "--threads", 1), folder / "run.json"
     for kill, draft in enumerate([None, "checkpoints", None, ".", None, "history", None, "fields"]):
         started = time.time()
         process = subprocess.Popen(command(*arguments), stderr=subprocess.PIPE)
         try:
-            wait_for(
-                lambda: (folder / "run.json").exists() and (folder / "run.json").stat().st_mtime > started,
-                process,
-            )
-            time.sleep(random.uniform(0.0, 1.2) * (kill > 0))
+            wait_for(lambda since=started: info.exists() and info.stat().st_mtime > since, process)
+            time.sleep(random.uniform(0.0, 1.0) * (kill > 0))
             if draft:
-                wait_for(lambda: list(folder.glob(f"{draft}/.*.draft")), process)  # noqa: B023
+                wait_for(lambda place=draft: list(folder.glob(f"{place}/.*.draft")), process)
         finally:
             process.kill()
             process.communicate()
         assert process.returncode == -signal.SIGKILL
         assert len(contents(folder)) >= (kill > 0) and record(folder)["status"] == "running"
-        arguments = "resume", folder
+        arguments = "resume", folder, "--threads", 1
     assert_same_output(lcm.resume(folder), unbroken)
     assert not list(folder.rglob("*.draft"))
 
