@@ -43,7 +43,8 @@ def draw_timeseries(run: Run) -> Figure:
             if name in _ZERO_WITHOUT_CLOUD:
                 values[values == 0.0] = np.nan
             panel.plot(minutes, values, color=color, label=label, marker="o" if minutes.size == 1 else "")
-        panel.set(xlabel=MINUTES, ylabel=quantity.label, xlim=(0.0, minutes[-1] or 1.0), ylim=(0.0, None))
+        panel.set(xlabel=MINUTES, ylabel=quantity.label, xlim=(0.0, minutes[-1] or 1.0))
+        panel.set_ylim(0.0, 1.03 * panel.get_ylim()[1])
         if len(curves) > 1:
             style.legend_above(panel)
     for panel in axes[len(shown) :]:

@@ -17,7 +17,7 @@ from lcm_analysis.conventions import CLOUDY_WATER
 from lcm_analysis.errors import AnalysisError
 from lcm_analysis.run import Run, has_output, has_particles, open_run
 from lcm_analysis.sections import plot_cross_sections
-from lcm_analysis.style import plain
+from lcm_analysis.style import moment, plain
 
 _PATHS = 10
 # The largest value of each time series that is not all zero: its name, unit and scale.
@@ -101,7 +101,7 @@ def _summary(run: Run) -> Iterator[str]:
         proof = "and was verified to be" if replay["verified"] else "and has not been verified to be"
         yield page.verbatim(f"This is a replay of {replay['source']}, {proof} the same run.")
     figures = {
-        "Simulated time": f"{plain(info['time'] / 60.0)} min",
+        "Simulated time": moment(info["time"]),
         "Cells": " \N{MULTIPLICATION SIGN} ".join(map(str, grid["cells"])),
         "Computing time": f"{plain(sum(info['seconds'].values()))} s",
     }

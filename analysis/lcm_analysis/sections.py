@@ -109,15 +109,16 @@ def _draw(
     edges, values = np.linspace(0.0, domain.length[along], domain.cells[along] + 1), values * quantity.scale
     left, right, top = _view(domain, edges, values, paths) / 1e3
     columns = min(times.size, _COLUMNS)
-    rows, width = -(-times.size // columns), 9.0 / columns
-    height = min(width * float(np.clip(top / (right - left), 0.6, 1.6)), 5.0)
+    rows, width = -(-times.size // columns), 8.6 / columns
+    shape = float(np.clip(top / (right - left), 0.4, 1.6))  # true to scale, within reason
+    height = min(width * shape, 5.0)
     figure, axes = style.panels(rows, columns, height, top=0.7 if len(paths) else 0.35, right=1.15, gap=0.15)
     scale = _scale(variable, values)
     for number, (panel, time) in enumerate(zip(axes, times, strict=False)):
         mesh = panel.pcolormesh(edges / 1e3, domain.faces / 1e3, values[number], rasterized=True, **scale)
         _trace(panel, domain, paths[paths["time"] <= time + TIME_TOLERANCE], time)
-        panel.set(xlim=(left, right), ylim=(0.0, top), xlabel=f"{along} (km)")
-        panel.set_title(f"{style.plain(time / 60.0)} min", fontsize=11, y=1.0)
+        panel.set(xlim=(left, right), ylim=(0.0, top), xlabel=f"{along} (km)", box_aspect=shape)
+        panel.set_title(style.moment(time), fontsize=11, y=1.0)
         panel.locator_params(axis="x", prune="upper")
         panel.spines[:].set_visible(True)
         if number % columns:
@@ -126,8 +127,8 @@ def _draw(
             panel.set_ylabel(style.HEIGHT.label)
     for panel in axes[times.size :]:
         panel.remove()
-    box = axes[0].get_position()
-    bar = figure.add_axes((1.0 - 1.0 / style.WIDTH, box.y0, 0.012, box.height))
+    box = axes[columns - 1].get_position()
+    bar = figure.add_axes((box.x1 + 0.014, box.y0, 0.012, box.height))
     figure.colorbar(
         mesh, bar, label=quantity.label, format=FuncFormatter(lambda value, _: style.plain(value, 6))
     )

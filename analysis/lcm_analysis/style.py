@@ -97,6 +97,10 @@ def plain(value: float, digits: int = 3) -> str:
     return power if float(mantissa) == 1.0 else f"{float(mantissa):g}·{power}"
 
 
+def moment(time: float) -> str:
+    return f"{plain(time)} s" if time < 120.0 else f"{plain(time / 60.0)} min"
+
+
 def logarithmic(panel: Axes, name: str, low: float, high: float) -> None:
     """Make the axis "x" or "y" logarithmic between two limits."""
     if high < 4.0 * low:
@@ -123,7 +127,7 @@ def time_colors(count: int) -> np.ndarray:
 
 def time_legend(figure: Figure, times: np.ndarray) -> None:
     lines = [Line2D([], [], color=color, lw=2) for color in time_colors(len(times))]
-    names = [f"{plain(time / 60.0)} min" for time in times]
+    names = [moment(time) for time in times]
     figure.legend(lines, names, loc="upper center", ncols=len(names), frameon=False)
 
 
