@@ -227,7 +227,7 @@ class Events(Table):
     collision: bool = key("log every collision", True)
     fallout: bool = key("log every particle that reaches the ground", True)
     largest: int = key(
-        "keep a list of this many of the largest drops ever, for lcm replay", 1000, ge=0, le=10**7
+        "keep a list of this many of the largest drops ever, for lcm replay", 200, ge=0, le=10**7
     )
     activation: bool = key("tally activations and deactivations", False)
     activation_sample: float = quantity(

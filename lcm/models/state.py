@@ -78,11 +78,12 @@ def _hash_values(column: int, worker: int, values: np.ndarray, hashes: np.ndarra
 @kernel
 def _hash_particles(column: int, worker: int, rows: Rows, bits: np.ndarray, hashes: np.ndarray) -> None:
     state = hashes[column]
-    for slot in range(rows.edges[column], rows.first[column, -1] + rows.count[column, -1]):
-        own = 0
-        for row in range(bits.shape[0]):
-            own = _mix(own, bits[row, slot])
-        state = _mix(state, own)
+    for k in range(rows.first.shape[1]):
+        for slot in range(rows.first[column, k], rows.first[column, k] + rows.count[column, k]):
+            own = 0
+            for row in range(bits.shape[0]):
+                own = _mix(own, bits[row, slot])
+            state = _mix(state, own)
     hashes[column] = state
 
 

@@ -64,6 +64,7 @@ def collect_events(ranks: Ranks, tables: list[tuple[str, Columns]]) -> list[tupl
             found.setdefault(name, []).append(table)
     joined = []
     for name, parts in sorted(found.items()):
-        order = np.argsort(np.concatenate([part.pop("order") for part in parts]), kind="stable")
-        joined.append((name, _join(parts, order)))
+        keys = np.concatenate([part.pop("order") for part in parts])
+        in_order = len(parts) == 1 and (keys[:-1] <= keys[1:]).all()
+        joined.append((name, parts[0] if in_order else _join(parts, np.argsort(keys, kind="stable"))))
     return joined

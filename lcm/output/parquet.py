@@ -74,7 +74,9 @@ class Log:
     def _open(self) -> pq.ParquetWriter:
         if self._writer is None:
             repeating = [name for name in ("time", "kind") if name in self._schema.names]
-            self._writer = pq.ParquetWriter(draft_of(self._path), self._schema, use_dictionary=repeating)
+            filtered = [name for name in ("time", "id", "collector", "donor") if name in self._schema.names]
+            options = {"use_dictionary": repeating, "write_statistics": filtered}
+            self._writer = pq.ParquetWriter(draft_of(self._path), self._schema, **options)
         return self._writer
 
     def _write_groups(self) -> None:

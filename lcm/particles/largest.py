@@ -32,7 +32,7 @@ class Largest:
         entries["time"] = time
         self._pending.append(entries)
         self._waiting += slots.size + 1
-        if self._waiting > 4 * self._size:
+        if self._waiting > 10 * self._size:
             self._sort_in()
 
     def _sort_in(self) -> np.ndarray:

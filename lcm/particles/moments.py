@@ -55,17 +55,23 @@ def _bin(radius: float) -> int:
     return min(max((float_bits(radius) - _FIRST_BITS) >> _BIN_SHIFT, 0), _BINS - 1)
 
 
+@point
+def _add_to_bins(rows: Rows, slot: int, dry_edges: np.ndarray, sums: np.ndarray) -> None:
+    radius, weight, dry = rows.wide[RADIUS, slot], rows.wide[WEIGHT, slot], rows.wide[DRY, slot]
+    sums[0, _bin(radius)] += weight
+    sums[1, _bin(radius)] += MASS_PER_CUBED_RADIUS * weight * (radius * radius * radius - dry)
+    # A third of the bits is nearly the cube root's: at most one bin too high or too low.
+    size = min(
+        max((float_bits(dry) // 3 + float_bits(1.0) // 3 * 2 - _FIRST_BITS) >> _BIN_SHIFT, 1), _BINS - 2
+    )
+    sums[2, size + (dry >= dry_edges[size + 1]) - (dry < dry_edges[size])] += weight
+
+
 @kernel
 def _sum_bins(column: int, worker: int, rows: Rows, dry_edges: np.ndarray, sums: np.ndarray) -> None:
-    for slot in range(rows.edges[column], rows.first[column, -1] + rows.count[column, -1]):
-        radius, weight, dry = rows.wide[RADIUS, slot], rows.wide[WEIGHT, slot], rows.wide[DRY, slot]
-        sums[column, 0, _bin(radius)] += weight
-        sums[column, 1, _bin(radius)] += MASS_PER_CUBED_RADIUS * weight * (radius * radius * radius - dry)
-        # A third of the bits is nearly the cube root's: at most one bin too high or too low.
-        size = min(
-            max((float_bits(dry) // 3 + float_bits(1.0) // 3 * 2 - _FIRST_BITS) >> _BIN_SHIFT, 1), _BINS - 2
-        )
-        sums[column, 2, size + (dry >= dry_edges[size + 1]) - (dry < dry_edges[size])] += weight
+    for k in range(rows.first.shape[1]):
+        for slot in range(rows.first[column, k], rows.first[column, k] + rows.count[column, k]):
+            _add_to_bins(rows, slot, dry_edges, sums[column])
 
 
 def spectra(store: Store) -> dict[str, np.ndarray]:

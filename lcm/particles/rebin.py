@@ -1,8 +1,8 @@
 """Files the particles that changed cell, paying for those and not for a full sort.
 
-A leaver goes into the outbox and the last of its cell takes its slot. Cells then slide within their
-column by moving only their overhanging end, and arrivals are appended in the order of their ids. So a
-cell's order depends on what its own column held, and never on threads or ranks.
+A leaver goes into the outbox and the last of its cell takes its slot. Arrivals are appended in the
+order of their ids, in the gap after the cell; only if that is full do cells slide. So a cell's order
+depends on its own comings and goings alone, and never on threads, ranks or the gaps.
 """
 
 from typing import NamedTuple
@@ -11,9 +11,8 @@ import numpy as np
 
 from lcm.compute.across import atomic_add, atomic_swap
 from lcm.compute.kernels import kernel, point
-from lcm.compute.lanes import WIDTH, span
 from lcm.domain.block import Mesh
-from lcm.particles.store import ID, Rows, Store
+from lcm.particles.store import ID, Rows, Store, slide, spread
 
 USED, ABROAD, CRAMPED = 0, 8, 16  # the counters, each in a cache line of its own
 
@@ -75,16 +74,6 @@ def _post_received(item: int, worker: int, mesh: Mesh, outbox: Outbox, offset: i
 
 
 @point
-def _copy(rows: Rows, source: int, target: int, count: int) -> None:
-    for start in range(0, count, WIDTH):
-        at = span(start, count)
-        for row in range(rows.wide.shape[0]):
-            rows.wide[row][at + target] = rows.wide[row][at + source]
-        for row in range(rows.narrow.shape[0]):
-            rows.narrow[row][at + target] = rows.narrow[row][at + source]
-
-
-@point
 def _append(rows: Rows, outbox: Outbox, cell: int, end: int, order: np.ndarray) -> None:
     record, arrivals = outbox.head[cell], outbox.arrivals[cell]
     for known in range(arrivals):
@@ -102,27 +91,44 @@ def _append(rows: Rows, outbox: Outbox, cell: int, end: int, order: np.ndarray) 
             rows.narrow[row, end + n] = outbox.narrow[record, row]
 
 
+@point
+def _plan(rows: Rows, column: int, arrivals: np.ndarray, target: np.ndarray, respread: bool) -> bool:
+    """Where each cell is to start so that its arrivals fit; false if the column is too small."""
+    first, count, levels = rows.first[column], rows.count[column], rows.first.shape[1]
+    end, limit, total = rows.edges[column], rows.edges[column + 1], 0
+    for k in range(levels):  # a full cell takes the gap below it, and then pushes the cells above
+        needed, ceiling = count[k] + arrivals[k], first[k + 1] if k + 1 < levels else limit
+        target[k] = max(end, min(first[k], ceiling - needed))
+        end, total = target[k] + needed, total + needed
+    spare = limit - rows.edges[column] - total
+    if spare >= 0 and (end > limit or respread):
+        before = 0
+        for k in range(levels):
+            target[k] = rows.edges[column] + spread(before, total, spare)
+            before += count[k] + arrivals[k]
+    return spare >= 0
+
+
 @kernel
-def _settle(column: int, worker: int, rows: Rows, outbox: Outbox, scratch: np.ndarray) -> None:
+def _settle(
+    column: int, worker: int, rows: Rows, outbox: Outbox, scratch: np.ndarray, respread: bool
+) -> None:
     first, count, target = rows.first[column], rows.count[column], scratch[worker, 0]
-    levels, end = first.size, rows.edges[column]
-    for k in range(levels):
-        target[k] = end
-        end += count[k] + outbox.arrivals[column * levels + k]
-    if end > rows.edges[column + 1]:
+    levels, cells = first.size, column * first.size
+    if not _plan(rows, column, outbox.arrivals[cells : cells + levels], target, respread):
         outbox.counters[CRAMPED] = 1
         return
     for k in range(levels):
-        overhang = min(first[k] - target[k], count[k])
-        _copy(rows, first[k] + count[k] - overhang, target[k], overhang)
+        if target[k] < first[k]:
+            slide(rows, first[k], target[k], count[k])
     for k in range(levels - 1, -1, -1):
-        overhang = min(target[k] - first[k], count[k])
-        _copy(rows, first[k], target[k] + count[k] - overhang, overhang)
-        cell = column * levels + k
-        _append(rows, outbox, cell, target[k] + count[k], scratch[worker, 1])
+        if target[k] > first[k]:
+            slide(rows, first[k], target[k], count[k])
         first[k] = target[k]
-        count[k] += outbox.arrivals[cell]
-        outbox.arrivals[cell] = 0
+    for k in range(levels):
+        _append(rows, outbox, cells + k, first[k] + count[k], scratch[worker, 1])
+        count[k] += outbox.arrivals[cells + k]
+        outbox.arrivals[cells + k] = 0
 
 
 class Rebinner:
@@ -183,7 +189,7 @@ class Rebinner:
 
     def _settle(self) -> None:
         store, outbox = self._store, self._outbox
-        _settle(store.block.team, store.block.columns, store.rows, outbox, store.whole_scratch)
+        _settle(store.block.team, store.block.columns, store.rows, outbox, store.whole_scratch, False)
         if outbox.counters[CRAMPED]:
             store.make_room((store.rows.count + outbox.arrivals.reshape(store.rows.count.shape)).sum(axis=1))
-            _settle(store.block.team, store.block.columns, store.rows, outbox, store.whole_scratch)
+            _settle(store.block.team, store.block.columns, store.rows, outbox, store.whole_scratch, True)

@@ -1,6 +1,6 @@
 """Where a block's particles live: one row for each attribute, each cell's particles side by side.
 
-A column's cells follow one another, and spare room follows each column. A position is the cell plus a
+A column's cells follow one another, with a gap of a few slots after each. A position is the cell plus a
 float32 fraction of it, so precision does not fall with the size of the domain.
 """
 
@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from lcm.compute.across import atomic_add, lane_bits, lowest_bit
-from lcm.compute.kernels import kernel
-from lcm.compute.lanes import WIDTH, span
+from lcm.compute.kernels import kernel, point
+from lcm.compute.lanes import WIDTH, Whole, span
 from lcm.domain.block import Block
 
 # Every run has these float64 and float32 rows; logs add their own. `id` holds the bits of an int64.
@@ -29,6 +29,33 @@ class Rows(NamedTuple):
     first: np.ndarray  # by column and level: the slot of the cell's first particle
     count: np.ndarray  # type: ignore[assignment]  # it hides the method of tuples
     edges: np.ndarray  # each column's first slot, and the end of the last column's room
+
+
+@point
+def spread(before: Whole, total: Whole, spare: Whole) -> Whole:
+    """The place in its column of a cell with `before` particles below it, if gaps go by cells' sizes."""
+    return before + before * spare // (total + 1)
+
+
+@point
+def slide(rows: Rows, source: int, target: int, count: int) -> None:
+    """Move a cell's particles, keeping their order. The two places may overlap."""
+    batches = (count + WIDTH - 1) // WIDTH
+    for n in range(batches):
+        at = span(WIDTH * (n if target < source else batches - 1 - n), count)
+        for row in range(rows.wide.shape[0]):
+            rows.wide[row][at + target] = rows.wide[row][at + source]
+        for row in range(rows.narrow.shape[0]):
+            rows.narrow[row][at + target] = rows.narrow[row][at + source]
+
+
+@kernel
+def _close_gaps(column: int, worker: int, rows: Rows) -> None:
+    end = rows.edges[column]
+    for k in range(rows.first.shape[1]):
+        slide(rows, rows.first[column, k], end, rows.count[column, k])
+        rows.first[column, k] = end
+        end += rows.count[column, k]
 
 
 @kernel
@@ -74,15 +101,17 @@ class Store:
 
     def lay_out(self, count: np.ndarray) -> None:
         """Drop all particles, and make zeroed slots for `count` in each cell."""
-        edges = _spaced(count.sum(axis=1))
-        first = edges[:-1, None] + np.cumsum(count, axis=1) - count
+        totals = count.sum(axis=1)
+        edges = _spaced(totals)
+        spare = (np.diff(edges) - totals)[:, None]
+        first = edges[:-1, None] + spread(np.cumsum(count, axis=1) - count, totals[:, None], spare)
         self._adopt(*self._allocate(edges[-1]), first, count.astype(np.int64), edges)
 
     def make_room(self, needed: np.ndarray) -> None:
-        """Slide the columns apart so that each holds `needed`. Cells keep their place in their column."""
+        """Slide the columns apart so that each holds `needed`, and room to spare."""
         old = self.rows
-        used = old.first[:, -1] + old.count[:, -1] - old.edges[:-1]
-        edges = _spaced(np.maximum(needed, used))
+        _close_gaps(self.block.team, self.block.columns, old)
+        used, edges = old.count.sum(axis=1), _spaced(needed)
         wide, narrow = (old.wide, old.narrow) if edges[-1] <= old.ids.size else self._allocate(edges[-1])
         shifts = edges[:-1] - old.edges[:-1]
         for column in [*np.flatnonzero(shifts <= 0), *np.flatnonzero(shifts > 0)[::-1]]:
@@ -109,8 +138,8 @@ class Store:
 
     def slots(self, columns: slice = slice(None)) -> np.ndarray:
         """The slots of all particles in a range of columns, in order."""
-        starts, totals = self.rows.edges[:-1][columns], self.rows.count[columns].sum(axis=1)
-        return np.repeat(starts - np.cumsum(totals) + totals, totals) + np.arange(totals.sum())
+        first, count = self.rows.first[columns].ravel(), self.rows.count[columns].ravel()
+        return np.repeat(first - np.cumsum(count) + count, count) + np.arange(count.sum())
 
     def select(self, values: np.ndarray, least: float, peaks: np.ndarray | None = None) -> np.ndarray:
         """The slots, in order, whose value is `least` or more. `peaks`, by cell, lets cells be skipped."""

@@ -6,7 +6,7 @@ from lcm.case.settings import Case
 from lcm.compute.random import Purpose, stream
 from lcm.domain.block import GHOST, column_start
 from lcm.particles.activation import ITEMS, WITH_ACTIVATED, WITH_UNACTIVATED
-from lcm.particles.collision import COLLECTOR, DONOR, KIND, TAKEN
+from lcm.particles.collision import CELL, COLLECTOR, DONOR, KIND, TAKEN
 from lcm.particles.condensation import Air, cell_state
 from lcm.particles.moments import droplet_moments
 from lcm.particles.rebin import Parcel
@@ -68,9 +68,12 @@ def cloud_edges(cloudy: np.ndarray, z: np.ndarray) -> tuple[np.ndarray, np.ndarr
     return z[cloudy.argmax(axis=1)] * covered, z[::-1][cloudy[:, ::-1].argmax(axis=1)] * covered
 
 
-def _global_cells(store: Store, slots: np.ndarray) -> np.ndarray:
-    column, level = store.cells(slots)
-    return store.block.global_columns[column] * store.block.grid.nz + level
+def _placed(store: Store, slots: np.ndarray, cells: tuple[np.ndarray, np.ndarray]) -> Columns:
+    """x, y and z, and the global cell as "order"."""
+    block, column, level = store.block, store.block.global_columns[cells[0]], cells[1]
+    return {"order": column * block.grid.nz + level} | coordinates(
+        block, column, level, store.rows.narrow[:3, slots]
+    )
 
 
 # Event tables have a column "order". Sorted by it, stably, the ranks' rows are those of a lone process.
@@ -79,14 +82,13 @@ def _global_cells(store: Store, slots: np.ndarray) -> np.ndarray:
 def collisions(store: Store, events: np.ndarray) -> Columns:
     collector, donor = events[:, COLLECTOR].astype(np.int64), events[:, DONOR].astype(np.int64)
     return {
-        "order": _global_cells(store, collector),
         "collector": store["id"][collector],
         "donor": store["id"][donor],
         "kind": events[:, KIND].astype(np.int8),
         "taken": events[:, TAKEN],
         **_make_up(events.T[COLLECTOR:], "collector_"),
         **_make_up(events.T[DONOR:], "donor_"),
-        **store.positions(collector),
+        **_placed(store, collector, np.divmod(events[:, CELL].astype(np.int64), store.block.grid.nz)),
     }
 
 
@@ -107,10 +109,9 @@ def activations(case: Case, store: Store, verdicts: np.ndarray) -> Columns:
         listed |= store["expected"][slots] >= 0.0
     make_up = {"dry_radius": np.cbrt(dry), "kappa": table.pop("solute") / dry}
     first = {
-        "order": _global_cells(store, slots),
         "listed": listed,
         "id": ids,
         "kind": kind,
         "sampled": sampled,
     }
-    return first | store.positions(slots) | make_up | table
+    return first | _placed(store, slots, store.cells(slots)) | make_up | table

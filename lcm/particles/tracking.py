@@ -1,7 +1,8 @@
 """Which particles have a history, and the running sums that a history reports.
 
 Every particle carries the sums of its growth, because any may become tracked later. Expected
-collisions are summed for tracked particles alone; for the others that row is negative.
+collisions are summed for tracked particles alone; for the others that row is negative. Cells without
+droplets add nothing to it: haze expects far less than a thousandth of a collision in an hour.
 """
 
 import numpy as np
@@ -13,15 +14,14 @@ from lcm.compute.lanes import WIDTH, span
 from lcm.compute.random import Purpose, stream
 from lcm.domain.block import GHOST, Mesh, column_start
 from lcm.particles.collision import COLLECTOR, DONOR, KIND, SHARE, TAKEN, Meeting
-from lcm.particles.collision_kernel import kernel_bound, pair_kernel, size_class
+from lcm.particles.collision_kernel import pair_kernel
 from lcm.particles.condensation import Census
 from lcm.particles.release import draws
 from lcm.particles.store import RADIUS, WEIGHT, Rows, Store
-from lcm.physics.constants import MASS_PER_CUBED_RADIUS
+from lcm.physics.constants import DROPLET_RADIUS, MASS_PER_CUBED_RADIUS
 from lcm.physics.fall_speed import drag_at, fall_speed
 
 TRACKING_WIDE, TRACKING_NARROW = ("collected",), ("start_radius", "expected")
-_NEGLIGIBLE_RATE = 1e-6  # collisions a second; a cell that is sure to stay below this is skipped
 
 
 @point
@@ -47,14 +47,10 @@ def _expect(
 ) -> None:
     base = column_start(mesh, column) + GHOST
     for k in range(mesh.nz):
-        first, count, dissipation = (
-            rows.first[column, k],
-            rows.count[column, k],
-            np.float64(meeting.dissipation[base + k]),
-        )
-        bound = kernel_bound(meeting.table, size_class(census.largest[column, k]), dissipation)
-        if bound * count * census.heaviest[column, k] < _NEGLIGIBLE_RATE * meeting.volume[k]:
+        if census.largest[column, k] < DROPLET_RADIUS:
             continue
+        first, count = rows.first[column, k], rows.count[column, k]
+        dissipation = np.float64(meeting.dissipation[base + k])
         for start in range(first, first + count, WIDTH):
             at = span(start, first + count)
             bits = lane_bits(expected[at] >= 0.0, at)
