@@ -1,0 +1,58 @@
+"""Writes the two pages of docs/ that are made from the code. A test sees that they are up to date."""
+
+from pathlib import Path
+
+from lcm.case.keys import Table
+from lcm.case.load import known_keys
+from lcm.case.write import describe, value_text
+from lcm.output.variables import VARIABLES
+
+DOCS = Path(__file__).parents[1] / "docs"
+
+
+def _table(heading: str, rows: list[tuple[str, ...]]) -> str:
+    lines = [heading, "|---" * (heading.count("|") - 1) + "|"]
+    return "\n".join(
+        lines + ["| " + " | ".join(cell.replace(" | ", ", ") for cell in row) + " |" for row in rows]
+    )
+
+
+def case_keys() -> str:
+    rows = []
+    for name, field in known_keys():
+        if field.description:
+            default = field.default
+            shown = (
+                "required"
+                if field.is_required()
+                else ""
+                if default is None or isinstance(default, Table)
+                else f"`{value_text(default)}`"
+            )
+            rows.append((f"`{name}`", shown, describe(field)))
+    return (
+        "# Case keys\n\n"
+        'A bare number is SI. Any quantity may be text with a unit: `"70 cm^-3"`, `"9.3 um"`, `"35 min"`.\n'
+        "`aerosol` is a list of tables, `[[aerosol]]`, one for each mode; `--set aerosol.1.kappa=0.6` changes\n"
+        "the second. `make docs` writes this page from the code.\n\n"
+        + _table("| Key | Default | Meaning |", rows)
+        + "\n"
+    )
+
+
+def output_variables() -> str:
+    rows = [(f"`{name}`", unit, meaning) for name, (unit, meaning) in VARIABLES.items()]
+    return (
+        "# Output variables\n\n"
+        "A name means the same in every file; in `profiles.nc` a field's name is its horizontal mean.\n"
+        "[The run folder](run-folder.md) says which file holds what. `make docs` writes this page from the code.\n\n"
+        + _table("| Name | Unit | Meaning |", rows)
+        + "\n"
+    )
+
+
+PAGES = {"case-keys.md": case_keys, "output-variables.md": output_variables}
+
+if __name__ == "__main__":
+    for name, write in PAGES.items():
+        (DOCS / name).write_text(write())
