@@ -113,13 +113,11 @@ def scaling(steps: int, precision: str) -> None:
         return json.loads(subprocess.check_output([*launcher, *command, f"--precision={precision}"]))
 
     layouts = ((1, 1), (1, 2), (2, 1))
-    rounds = [{layout: launch(*layout, steps) for layout in layouts} for _ in range(3)]
-    best = {layout: min(results[layout]["seconds"]["step"] for results in rounds) for layout in layouts}
-    print(f"yardstick {yardstick():.1f} ns; the best of three rounds")
-    for (ranks, threads), step in best.items():
-        print(
-            f"{ranks} ranks, {threads} threads: {1e3 * step:6.1f} ms a step, speed-up {best[1, 1] / step:.2f}"
-        )
+    times = np.array([[launch(*layout, steps)["seconds"]["step"] for layout in layouts] for _ in range(5)])
+    print(f"yardstick {yardstick():.1f} ns; the median and range of five rounds")
+    for (ranks, threads), step, gain in zip(layouts, times.T, times[:, 0] / times.T, strict=True):
+        speed_up = f"speed-up {np.median(gain):.2f} ({gain.min():.2f} to {gain.max():.2f})"
+        print(f"{ranks} ranks, {threads} threads: {1e3 * np.median(step):6.1f} ms a step, {speed_up}")
     for ranks in (1, 2, 4):
         print(f"{ranks} ranks: at most {launch(ranks, 1, 2)['memory'] / 1e6:.0f} MB in each")
 

@@ -34,7 +34,8 @@ def size_of(case: Case) -> Size:
     padded = (grid.nx + 6 * (grid.nx > 1)) * (grid.ny + 6 * (grid.ny > 1)) * (grid.nz + 14)
     each = 64 + 16 * case.history.enabled + 28 * case.events.activation
     per_cell = 200 if particles else 100  # the particles' index and census, and the output's copies
-    memory = _FIELDS * real * padded + per_cell * cells + _SPARE * each * particles
+    spare = _SPARE + 1.25 * (case.particles.interpolation == "trilinear")  # then all pass through the outbox
+    memory = _FIELDS * real * padded + per_cell * cells + spare * each * particles
 
     def writes(interval: float) -> float:
         return 1.0 + end / max(interval, case.time.step) if interval else 0.0

@@ -1,0 +1,76 @@
+"""Estimates the run time of `bubble_thesis` on many cores, from costs measured here and message sizes.
+
+python tools/estimate_cluster.py
+"""
+
+import tempfile
+import time
+from pathlib import Path
+
+from benchmark import FLOW_STAGES, HOME, PARTICLE_STAGES, grow_cloud, measure
+
+import lcm
+from lcm.case.settings import grid_of
+from lcm.case.size import size_of
+from lcm.domain.block import split_ranks
+from lcm.domain.ranks import Ranks
+from lcm.models import state
+from lcm.models.les import Les
+from lcm.output.checkpoint import write_checkpoint
+
+# Assumed, not measured.
+LATENCY, BANDWIDTH = 20e-6, 1e9  # s a message, Python included; bytes a second for each rank
+LEAVING = 0.01  # share of a cell's particles that cross one of its sides in a step: 1 m/s
+BUSIEST = 2.0  # the cost of a particle on a rank full of cloud, over the mean
+# Counted in lcm/flow: a step fills halos 16 times, with 90 layers of one field in all.
+EXCHANGES, LAYERS = 16, 90
+
+
+def checkpoint_seconds_per_particle() -> float:
+    les = Les(lcm.load_case(HOME / "case.toml", {"particles.start": 0}), Ranks(), 1)
+    les.start()
+    with tempfile.TemporaryDirectory() as folder:
+        start = time.perf_counter()
+        write_checkpoint(Path(folder, "trial.h5"), {}, {}, state.pieces(les))
+        return (time.perf_counter() - start) / les.population.store.rows.count.sum()
+
+
+def main() -> None:
+    grow_cloud()
+    case, result, writing = (
+        lcm.load_case("bubble_thesis"),
+        measure(1, 30, "float32"),
+        checkpoint_seconds_per_particle(),
+    )
+    grid, size = grid_of(case), size_of(case)
+    particle = sum(result["seconds"][name] for name in PARTICLE_STAGES) / result["particles"]
+    cell = sum(result["seconds"][name] for name in FLOW_STAGES) / result["cells"]
+    checkpoints = (case.time.end // case.output.checkpoint + 1) * writing * size.particles
+    print(
+        f"{1e9 * particle:.0f} ns a particle-step, {1e9 * cell:.0f} ns a cell-step; checkpoints {checkpoints / 60:.0f} min\n"
+    )
+    print(
+        "| Cores | Split | Memory a rank | Sent a rank and step | Hours, even load | Hours, cloud on few ranks |"
+    )
+    print("|---" * 6 + "|")
+    for ranks in (1, 4, 16, 64, 256, 1024):
+        across, along = split_ranks(grid, ranks)
+        nx, ny = -(-grid.nx // across), -(-grid.ny // along)
+        share, edge = nx * ny / grid.columns, 2 * ny * (across > 1) + 2 * nx * (along > 1)
+        trades = [across] * 6 + [along] * 12  # the groups of the three pressure solves' transposes
+        sent = 4 * grid.nz * (LAYERS * edge + sum(nx * ny * (1 - 1 / group) for group in trades))
+        sent += 88 * LEAVING * edge * size.particles / grid.columns
+        messages = ((EXCHANGES + 1) * 8 + 5 * ranks.bit_length()) * (ranks > 1) + sum(
+            group - 1 for group in trades
+        )
+        rest = size.steps * (share * size.cells * cell + messages * LATENCY + sent / BANDWIDTH) + checkpoints
+        moving = (case.time.end - case.particles.start) / case.time.step * share * size.particles * particle
+        hours = [(rest + moving * load) / 3600 for load in (1.0, BUSIEST if ranks > 1 else 1.0)]
+        memory = size.memory_on(ranks, 1) / 1e9
+        print(
+            f"| {ranks} | {across} x {along} | {memory:.1f} GB | {sent / 1e6:.1f} MB | {hours[0]:.1f} | {hours[1]:.1f} |"
+        )
+
+
+if __name__ == "__main__":
+    main()
