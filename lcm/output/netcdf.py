@@ -11,6 +11,7 @@ import numpy as np
 from lcm.domain.block import Block
 from lcm.errors import InputError
 from lcm.output.atomic import atomic_file
+from lcm.output.collect import PIECE_ROWS
 from lcm.output.variables import FORMAT, attributes
 
 # Values that do not change, each with its dimensions. One named after its dimension is a coordinate.
@@ -77,13 +78,17 @@ class Series:
 
 
 def write_fields(path: Path, title: str, time: float, block: Block, fields: Mapping[str, np.ndarray]) -> None:
-    """Collective: the root writes one rank's part at a time."""
+    """Collective: the root gathers and writes a few levels at a time."""
     grid, ranks, mesh = block.grid, block.ranks, block.mesh
-    window = slice(mesh.y0, mesh.y0 + mesh.ny), slice(mesh.x0, mesh.x0 + mesh.nx)
+    window = slice(mesh.x0, mesh.x0 + mesh.nx), slice(mesh.y0, mesh.y0 + mesh.ny)
+    depth = max(1, min(PIECE_ROWS // grid.columns, grid.nz // ranks.size))
 
-    def parts() -> Iterator[tuple[tuple[slice, slice], Mapping[str, np.ndarray]]]:
-        for rank in range(ranks.size):
-            yield from ranks.deliver({0: (window, fields)} if rank == ranks.rank else {}).values()
+    def parts() -> Iterator[tuple[slice, list[Any]]]:
+        for levels in (slice(start, start + depth) for start in range(0, grid.nz, depth)):
+            yield (
+                levels,
+                ranks.gather((window, {name: values[:, :, levels] for name, values in fields.items()})),
+            )
 
     if not ranks.is_root:
         list(parts())
@@ -96,6 +101,9 @@ def write_fields(path: Path, title: str, time: float, block: Block, fields: Mapp
             name: _define(file, name, ("time", *_STAGGERED.get(name, ("z", "y", "x"))), values.dtype)
             for name, values in fields.items()
         }
-        for place, part in parts():
-            for name, values in part.items():
-                variables[name][0, :, place[0], place[1]] = values.T
+        for levels, gathered in parts():
+            for name, variable in variables.items():
+                slab = np.empty((grid.nx, grid.ny, len(grid.z[levels])), fields[name].dtype)
+                for place, part in gathered:
+                    slab[place] = part[name]
+                variable[0, levels] = slab.T

@@ -19,7 +19,7 @@ from lcm.particles.collision import CELL, COLLECT, COLLECTOR, DONOR, KIND, TAKEN
 from lcm.particles.condensation import Air, cell_state
 from lcm.particles.store import DRY, RADIUS, SOLUTE, WEIGHT, Rows, Store, Z
 from lcm.physics.constants import CLOUDY_WATER, MASS_PER_CUBED_RADIUS
-from lcm.physics.koehler import activation_radius, critical_supersaturation, curvature, effective_solute
+from lcm.physics.koehler import activation_radius, activation_supersaturation, curvature, effective_solute
 
 # The account's rows. `least` is negative for an activated particle, `entry_time` for one outside cloud.
 ACCOUNT = (
@@ -129,6 +129,8 @@ def _after_condensation(column: int, worker: int, mesh: Mesh, rows: Rows, air: A
                 account[ENTRY_TIME][at] = -1.0
             radius, least, gained = wide[RADIUS][at], account[LEAST][at], account[GAINED][at]
             beyond = radius * radius * kelvin > 3.0 * effective_solute(wide[DRY][at], wide[SOLUTE][at])
+            if any_lane(beyond):  # that was the quick test, which haze nearly always fails
+                beyond = radius > activation_radius(wide[DRY][at], wide[SOLUTE][at], kelvin)
             # Rules (i) and (iii): the account starts anew when the growth by diffusion turns negative.
             mass = single(_mass(radius))
             shrunk = (mass < least + gained) & (least >= 0.0)
@@ -202,7 +204,7 @@ def _merge(books: Books, record: np.ndarray, kelvin: float, excess: float, heigh
     if active and partner.radius >= critical:  # mere scavenging: the droplet needed no help
         _reopen(account, slot, -1.0)
         return
-    enough = excess > critical_supersaturation(effective_solute(product.dry, product.solute), kelvin)
+    enough = excess > activation_supersaturation(product.dry, product.solute, kelvin)
     _judge(books, slot, DIFFUSION if enough else SUBCRITICAL, product, air, diffusion)
 
 

@@ -13,7 +13,7 @@ from lcm.particles.rebin import Parcel
 from lcm.particles.release import draws
 from lcm.particles.store import DRY, ID, RADIUS, SOLUTE, WEIGHT, Store, coordinates
 from lcm.physics.constants import CLOUDY_WATER, MASS_PER_CUBED_RADIUS
-from lcm.physics.koehler import activation_radius, critical_supersaturation, curvature, effective_solute
+from lcm.physics.koehler import activation_radius, activation_supersaturation, curvature
 
 Columns = dict[str, np.ndarray]
 
@@ -47,7 +47,7 @@ def history(store: Store, air: Air, dissipation: np.ndarray, density: float, slo
     base, top = cloud_edges(block.by_column(air.ql) > CLOUDY_WATER, block.grid.z)
     return table | {
         "critical_radius": activation_radius(dry, solute, kelvin),
-        "critical_supersaturation": critical_supersaturation(effective_solute(dry, solute), kelvin),
+        "critical_supersaturation": activation_supersaturation(dry, solute, kelvin),
         "diffusion_mass": MASS_PER_CUBED_RADIUS * (table["radius"] ** 3 - start**3) - collected,
         "collection_mass": collected,
         "expected_collisions": store["expected"][slots],

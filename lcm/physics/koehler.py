@@ -6,7 +6,7 @@
 import math
 from typing import NamedTuple
 
-from lcm.compute.elementwise import maximum, sqrt, where
+from lcm.compute.elementwise import exp, log, maximum, minimum, sqrt, where
 from lcm.compute.kernels import point
 from lcm.compute.lanes import Real
 from lcm.physics.air import saturation_pressure, surface_tension, thermal_conductivity, vapor_diffusivity
@@ -65,8 +65,20 @@ def critical_radius(solute: Real, kelvin_length: Real) -> Real:
 
 @point
 def activation_radius(dry: Real, solute: Real, kelvin_length: Real) -> Real:
-    """The radius [m] beyond which a particle is activated."""
-    return critical_radius(effective_solute(dry, solute), kelvin_length)
+    """The radius [m] beyond which a particle is activated.
+
+    For a tiny or insoluble particle the dilute formula falls below the dry radius, while the curve peaks
+    just above it.
+    """
+    dilute = critical_radius(effective_solute(dry, solute), kelvin_length)
+    return maximum(dilute, exp(log(dry) * (1.0 / 3.0)) + dilute * (1.0 / 3.0))
+
+
+@point
+def activation_supersaturation(dry: Real, solute: Real, kelvin_length: Real) -> Real:
+    """The supersaturation that takes it there, which is at most that over the dry particle."""
+    dilute = critical_supersaturation(effective_solute(dry, solute), kelvin_length)
+    return minimum(dilute, kelvin_length * exp(log(dry) * (-1.0 / 3.0)))
 
 
 @point

@@ -157,3 +157,10 @@ def test_entrainment_is_the_last_entry_into_cloud():
     cell.store["z"][0] = 0.75
     (event,) = cell.grow(3.0)
     assert (event.entrainment_time, event.entrainment_height) == (3.0, 2.5)
+
+
+def test_tiny_and_insoluble_haze_is_not_taken_for_activated():
+    aerosol = [{"concentration": 1e8, "radius": 0.2e-9}, {"concentration": 1e8, "radius": 5e-8, "kappa": 0}]
+    les = model({"aerosol": aerosol, "atmosphere.qv": 0.0115, "events.activation": True})
+    les.step()
+    assert len(np.concatenate(les.population.happenings.verdicts)) == 0

@@ -102,3 +102,15 @@ def test_friction_velocity_solves_the_similarity_profile():
         scaled = -0.4 * flux * z / friction**3
         shape = (1 - 16 * scaled) ** -0.25 if flux > 0 else 1 + 5 * scaled
         assert np.trapezoid(friction * shape / (0.4 * z), z) == pytest.approx(5.0, rel=1e-4)
+
+
+@pytest.mark.parametrize(("dry_radius", "kappa"), [(50e-9, 0.0), (50e-9, 1e-3), (1e-6, 0.0), (0.2e-9, 1.28)])
+def test_tiny_and_insoluble_particles_activate_near_the_true_peak(dry_radius, kappa):
+    medium, dry = koehler.medium(285.0, 9e4, 1.0), dry_radius**3
+    radius = dry_radius * (1 + np.geomspace(1e-5, 10, 5000))
+    curve = koehler.growth(radius, dry, koehler.effective_solute(dry, kappa * dry), medium)[1]
+    threshold = koehler.activation_radius(dry, kappa * dry, medium.curvature)
+    assert (
+        curve[radius > threshold][0] > 0.75 * curve.max()
+        and threshold > radius[np.argmax(curve > 0.01 * curve.max())]
+    )
