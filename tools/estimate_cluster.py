@@ -46,12 +46,9 @@ def main() -> None:
     particle = sum(result["seconds"][name] for name in PARTICLE_STAGES) / result["particles"]
     cell = sum(result["seconds"][name] for name in FLOW_STAGES) / result["cells"]
     checkpoints = (case.time.end // case.output.checkpoint + 1) * writing * size.particles
-    print(
-        f"{1e9 * particle:.0f} ns a particle-step, {1e9 * cell:.0f} ns a cell-step; checkpoints {checkpoints / 60:.0f} min\n"
-    )
-    print(
-        "| Cores | Split | Memory a rank | Sent a rank and step | Hours, even load | Hours, cloud on few ranks |"
-    )
+    print(f"{1e9 * particle:.0f} ns a particle-step, {1e9 * cell:.0f} ns a cell-step")
+    print(f"{checkpoints / 60:.0f} min for all checkpoints\n")
+    print("| Cores | Split | Memory a rank | Sent a rank and step | Hours, even | Hours, uneven |")
     print("|---" * 6 + "|")
     for ranks in (1, 4, 16, 64, 256, 1024):
         across, along = split_ranks(grid, ranks)
@@ -67,9 +64,8 @@ def main() -> None:
         moving = (case.time.end - case.particles.start) / case.time.step * share * size.particles * particle
         hours = [(rest + moving * load) / 3600 for load in (1.0, BUSIEST if ranks > 1 else 1.0)]
         memory = size.memory_on(ranks, 1) / 1e9
-        print(
-            f"| {ranks} | {across} x {along} | {memory:.1f} GB | {sent / 1e6:.1f} MB | {hours[0]:.1f} | {hours[1]:.1f} |"
-        )
+        sizes = f"{memory:.1f} GB | {sent / 1e6:.1f} MB"
+        print(f"| {ranks} | {across} x {along} | {sizes} | {hours[0]:.1f} | {hours[1]:.1f} |")
 
 
 if __name__ == "__main__":

@@ -33,7 +33,7 @@ def case_keys() -> str:
     return (
         "# Case keys\n\n"
         'A bare number is SI. Any quantity may be text with a unit: `"70 cm^-3"`, `"9.3 um"`, `"35 min"`.\n'
-        "`aerosol` is a list of tables, `[[aerosol]]`, one for each mode; `--set aerosol.1.kappa=0.6` changes\n"
+        "`aerosol` is a list, with a table `[[aerosol]]` for each mode; `--set aerosol.1.kappa=0.6` changes\n"
         "the second. `make docs` writes this page from the code.\n\n"
         + _table("| Key | Default | Meaning |", rows)
         + "\n"
@@ -45,9 +45,8 @@ def output_variables() -> str:
     return (
         "# Output variables\n\n"
         "A name means the same in every file; in `profiles.nc` a field's name is its horizontal mean.\n"
-        "[The run folder](run-folder.md) says which file holds what. `make docs` writes this page from the code.\n\n"
-        + _table("| Name | Unit | Meaning |", rows)
-        + "\n"
+        "[The run folder](run-folder.md) says which file holds what.\n"
+        "`make docs` writes this page from the code.\n\n" + _table("| Name | Unit | Meaning |", rows) + "\n"
     )
 
 

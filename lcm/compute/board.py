@@ -3,6 +3,7 @@
 A launch through Python threads costs 60 us and two sleeps, and a step has about fifty launches.
 """
 
+import platform
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from lcm.compute.lanes import call_llvm
 # Places on the board, which is an int64 array. What different threads write lies in different cache lines.
 OPEN, LAUNCHES, FUNCTION, ARGUMENTS = 0, 1, 2, 3
 WORKING, ASLEEP, TAKEN, LINE = 8, 16, 24, 8
+SPINS = 4096  # polls, some 0.1 ms, before giving way, which on a busy machine costs milliseconds
 _ENTRY = (types.intp, types.intp)  # the address of the arguments, and the worker
 
 
@@ -67,10 +69,14 @@ def peek(typing: Any, board: Any, place: Any) -> Any:
 
 
 @intrinsic
-def give_way(typing: Any) -> Any:
-    """Let any other process that is waiting for this core have it."""
+def rest(typing: Any, polls: Any) -> Any:
+    """Wait a moment between polls. Now and then, let any process that is waiting for this core have it."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return call_llvm(builder, "sched_yield", ir.IntType(32))
+        if platform.machine() == "x86_64":
+            call_llvm(builder, "llvm.x86.sse2.pause", ir.VoidType())
+        with builder.if_then(cgutils.is_null(builder, builder.urem(values[0], values[0].type(SPINS)))):
+            call_llvm(builder, "sched_yield", ir.IntType(32))
+        return context.get_dummy_value()
 
-    return types.int32(), emit
+    return types.none(types.intp), emit

@@ -23,10 +23,10 @@ from lcm.compute.board import (
     TAKEN,
     WORKING,
     call_packed,
-    give_way,
     new_board,
     pack,
     peek,
+    rest,
 )
 from lcm.compute.cache import keep_on_disk
 
@@ -76,8 +76,10 @@ def _launch(board: np.ndarray, threads: int, items: int, arguments: Any) -> None
     atomic_swap(board, OPEN, board[LAUNCHES])
     call_packed(peek(board, FUNCTION), peek(board, ARGUMENTS), 0)
     atomic_swap(board, OPEN, 0)
+    polls = 0
     while peek(board, WORKING):
-        give_way()
+        polls += 1
+        rest(polls)
 
 
 def _own_copy(template: Any, body: Callable[..., None], **names: Any) -> Any:

@@ -12,15 +12,16 @@ from lcm.compute.board import (
     ASLEEP,
     FUNCTION,
     OPEN,
+    SPINS,
     WORKING,
     call_packed,
-    give_way,
     new_board,
     peek,
+    rest,
 )
 from lcm.compute.kernels import kernel
 
-_PATIENCE = 20_000  # polls before a thread sleeps: some milliseconds
+_PATIENCE = 64 * SPINS  # polls before a thread sleeps: some milliseconds
 
 
 def available_cores() -> int:
@@ -33,8 +34,8 @@ def _poll(item: int, unused: int, board: np.ndarray, worker: int) -> None:
     while idle < _PATIENCE:
         launch = peek(board, OPEN)
         if launch in (0, seen):
-            give_way()
             idle += 1
+            rest(idle)
             continue
         atomic_add(board, WORKING, 1)
         if peek(board, OPEN) == launch:  # still open, so its caller will wait for this thread

@@ -1,0 +1,33 @@
+"""A folder written by the first release. Never write it anew: later releases must go on opening it."""
+
+import json
+import shutil
+
+import numpy as np
+import pytest
+
+import lcm
+import lcm_analysis as la
+from support import DATA, contents
+
+
+@pytest.fixture
+def folder(tmp_path):
+    return shutil.copytree(DATA / "format1", tmp_path / "run")
+
+
+def test_a_folder_of_format_1_opens_and_resumes(folder):
+    run, before = la.open_run(folder), contents(folder)
+    assert len(run.history()) == len(before["history"]) > 0 and len(run.events()) > 0
+    after = contents(lcm.resume(folder, {"time.end": 12}))
+    assert after["history"].iloc[: len(before["history"])].equals(before["history"])
+    series = after["timeseries.nc"]
+    assert series.time[-1] == 12 and (folder / "checkpoints/step-000000006.h5").exists()
+    np.testing.assert_allclose(series.total_water, series.total_water[0], rtol=1e-6)
+
+
+def test_a_later_format_is_refused(folder):
+    info = json.loads((folder / "run.json").read_text())
+    (folder / "run.json").write_text(json.dumps(info | {"format": 2}))
+    with pytest.raises(lcm.InputError, match="later release"):
+        lcm.resume(folder, {"time.end": 12})
