@@ -21,8 +21,9 @@ _NO_SLOTS = np.empty(0, np.int64)
 class ParticleLogs:
     """All methods are collective. Only the root has `logs`."""
 
-    def __init__(self, les: Les, population: Population, path: Path, extras: Columns) -> None:
+    def __init__(self, les: Les, population: Population, path: Path, saved: Columns | None) -> None:
         self._les, self._population, self._path, case = les, population, path, les.case
+        extras = saved or {}
         self._largest = Largest(case.events.largest, extras.get("largest")) if case.events.largest else None
         self._totals = (
             ActivationTotals(len(activation.KINDS), les.block.grid.faces) if case.events.activation else None
@@ -30,7 +31,7 @@ class ParticleLogs:
         self._totals_since = float(extras.get("totals_since", [0.0])[0])
         if self._totals and "totals" in extras:
             self._totals.sums[...] = extras["totals"]
-        self._released = les.released and les.clock.steps > 0
+        self._released = les.released and saved is not None  # and so has had its first rows
         self.logs: dict[str, Log] = {}
         if les.block.ranks.is_root:
             for name, (example, kinds) in self._examples().items():

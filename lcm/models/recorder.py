@@ -25,7 +25,7 @@ class Recorder:
         self._profiles = Series(folder.path / "profiles.nc", les.case.name, fixed)
         if extras is not None:
             les.block.ranks.from_root(self._reload)
-        self._particles = les.population and ParticleLogs(les, les.population, folder.path, extras or {})
+        self._particles = les.population and ParticleLogs(les, les.population, folder.path, extras)
         self._logs = list(self._particles.logs.values()) if self._particles else []
 
     def _reload(self) -> None:
