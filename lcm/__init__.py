@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 from lcm.errors import InputError, RunError, Stopped
 
 if TYPE_CHECKING:
+    from lcm.case.base import Case
     from lcm.case.load import load_case
-    from lcm.case.settings import Case
     from lcm.runs.api import resume, run
     from lcm.runs.replay import replay
     from lcm.simulation import Simulation
@@ -19,7 +19,7 @@ __all__ = ["Case", "InputError", "RunError", "Simulation", "Stopped", "load_case
 
 # Imported on first use, so that `lcm --help` need not wait for numba.
 _HOMES = {
-    "Case": "lcm.case.settings",
+    "Case": "lcm.case.base",
     "load_case": "lcm.case.load",
     "Simulation": "lcm.simulation",
     "run": "lcm.runs.api",

@@ -5,7 +5,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lcm.case.settings import Case, grid_of
+from lcm.case.base import Case
+from lcm.case.quick import QuickCase, check_quick_memory
+from lcm.case.settings import LesCase, grid_of
 from lcm.case.size import check_memory
 from lcm.compute.threads import available_cores
 from lcm.domain.block import split_ranks
@@ -18,15 +20,29 @@ from lcm.particles.tables import snapshot
 _MOST_THREADS = 1024
 
 
-def plan(case: Case, ranks: Ranks, threads: int | None) -> int:
-    """Collective: refuse what cannot run here, and return the number of threads for each rank."""
+def only_les(case: Case, action: str) -> LesCase:
+    """Refuse to do with another model what only the LES can."""
     if not isinstance(case, Case):
         raise InputError(f"{case!r}: is not a case. Get one from lcm.load_case.")
+    if not isinstance(case, LesCase):
+        raise InputError(
+            f'model = "{case.model}": only an LES can be {action}. This model runs in one go and in one '
+            "process: use plain `lcm run` or lcm.run."
+        )
+    return case
+
+
+def plan(case: Case, ranks: Ranks, threads: int | None) -> int:
+    """Collective: refuse what cannot run here, and return the number of threads for each rank."""
     if threads is not None and not (isinstance(threads, int) and 1 <= threads <= _MOST_THREADS):
         raise InputError(f"threads = {threads}: give a whole number from 1 to {_MOST_THREADS}.")
-    split_ranks(grid_of(case), ranks.size)
+    if isinstance(case, QuickCase) and ranks.size == 1:
+        check_quick_memory(case)
+        return 1
+    les = only_les(case, "run under mpiexec")
+    split_ranks(grid_of(les), ranks.size)
     sharing = ranks.on_this_node
-    ranks.from_root(lambda: check_memory(case, ranks.size, sharing))
+    ranks.from_root(lambda: check_memory(les, ranks.size, sharing))
     return threads or max(1, min(available_cores(), (os.cpu_count() or 1) // sharing))
 
 
@@ -37,6 +53,7 @@ class Simulation:
     """
 
     def __init__(self, case: Case, *, threads: int | None = None) -> None:
+        case = only_les(case, "stepped by lcm.Simulation")
         threads = plan(case, world(), threads)
         self.case = case
         self._model = Les(case, world(), threads)

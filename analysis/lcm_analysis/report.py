@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Iterator
 from functools import cache
+from importlib import import_module
 from pathlib import Path
 
 import matplotlib.style
@@ -29,6 +30,11 @@ _HEADLINES = {
     "precipitation": ("Rain at the ground", "mm", 1.0),
     "largest_radius": ("Largest radius", "µm", 1e6),
 }
+# The other models' modules. Each has `sections(run)`, which yields the page's parts for a complete run.
+_PAGES = {
+    "parcel": "lcm_analysis.parcel_page",
+    "cloud_edge": "lcm_analysis.cloud_edge_page",
+}
 Followed = Callable[[], pd.DataFrame]
 
 
@@ -47,6 +53,16 @@ def write_report(path: str | os.PathLike[str]) -> Path:
 
 
 def _body(run: Run) -> Iterator[str]:
+    yield from _state(run)
+    if (model := run.case.get("model")) not in _PAGES:
+        yield from _les(run)
+    elif run.info["status"] == "complete":
+        yield from _or_why_not(run, import_module(_PAGES[model]).sections(run))
+    yield page.heading("Settings")
+    yield page.listing("case.toml", (run.path / "case.toml").read_text(encoding="utf-8"))
+
+
+def _les(run: Run) -> Iterator[str]:
     followed = cache(lambda: report_rain.followed_drops(run))
     sections = {
         "Cross-sections": _cross_sections(run, followed),
@@ -69,8 +85,6 @@ def _body(run: Run) -> Iterator[str]:
         yield page.paragraph(
             "The run has no particles, so no cloud or rain: an `[[aerosol]]` table adds them."
         )
-    yield page.heading("Settings")
-    yield page.listing("case.toml", (run.path / "case.toml").read_text(encoding="utf-8"))
 
 
 def _or_why_not(run: Run, *parts: Iterator[str]) -> Iterator[str]:
@@ -90,8 +104,8 @@ def _picture(run: Run, draw: Callable[[Run], Figure], caption: str) -> Iterator[
     yield page.picture(draw(run), caption)
 
 
-def _summary(run: Run) -> Iterator[str]:
-    info, grid = run.info, run.case["grid"]
+def _state(run: Run) -> Iterator[str]:
+    info = run.info
     if description := run.case.get("description"):
         yield page.verbatim(description)
     if info["status"] != "complete":
@@ -100,6 +114,10 @@ def _summary(run: Run) -> Iterator[str]:
     if replay := info.get("replay"):
         proof = "and was verified to be" if replay["verified"] else "and has not been verified to be"
         yield page.verbatim(f"This is a replay of {replay['source']}, {proof} the same run.")
+
+
+def _summary(run: Run) -> Iterator[str]:
+    info, grid = run.info, run.case["grid"]
     figures = {
         "Simulated time": f"{plain(info['time'] / 60.0)} min",
         "Cells": " \N{MULTIPLICATION SIGN} ".join(map(str, grid["cells"])),

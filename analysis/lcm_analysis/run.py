@@ -150,6 +150,11 @@ def open_run(path: str | os.PathLike[str]) -> Run:
     return Run(path)
 
 
+def dataset(run: Run, name: str) -> xr.Dataset:
+    """One of the NetCDF files at the top of the folder."""
+    return run._load(name)
+
+
 def _frame(table: pa.Table) -> pd.DataFrame:
     frame, units = table.to_pandas(), json.loads((table.schema.metadata or {}).get(b"units", "{}"))
     frame.attrs["units"] = {name: units[name] for name in table.column_names if name in units}
@@ -161,6 +166,9 @@ def has_particles(run: Run) -> bool:
 
 
 def _absent(run: Run, name: str) -> AnalysisError:
+    if (model := run.case.get("model", "les")) != "les":
+        why = f"this {model} run writes none" if run.info["status"] == "complete" else "it is not complete"
+        return AnalysisError(f"{run.path}: has no {name}, since {why}.")
     table, key = SWITCHES[name].split("=")[0].split(".")
     if name not in _OF_THE_AIR and not has_particles(run):
         advice = "the run has no particles. Run a case with an [[aerosol]] table, such as bubble"

@@ -14,10 +14,19 @@ from typing import Any, get_args
 import numpy as np
 from pydantic import ValidationError
 
+from lcm.case.base import Case
+from lcm.case.cloud_edge import CloudEdgeCase
 from lcm.case.keys import Refusal, Table
-from lcm.case.settings import Case
+from lcm.case.parcel import ParcelCase
+from lcm.case.settings import LesCase
 from lcm.errors import InputError
 
+# Each model's case type, and a ready case that serves as its example.
+MODELS: dict[str, tuple[type[Case], str]] = {
+    "les": (LesCase, "bubble"),
+    "parcel": (ParcelCase, "parcel"),
+    "cloud_edge": (CloudEdgeCase, "cloud_edge"),
+}
 _LARGEST_FILE = 2**26  # bytes; room for millions of history.ids
 
 
@@ -35,12 +44,15 @@ def load_case(source: str | os.PathLike[str] | Case, overrides: Mapping[str, Any
     raw = source.model_dump(exclude_none=True) if isinstance(source, Case) else _read(source)
     for dotted, value in (overrides or {}).items():
         _override(raw, dotted, _plain(value))
+    model = raw.get("model", "les")
+    if not isinstance(model, str) or model not in MODELS:
+        raise InputError(f"model = {model!r}: give one of {', '.join(MODELS)}.")
     try:
-        return Case.model_validate(raw)
+        return MODELS[model][0].model_validate(raw)
     except ValidationError as error:
         faults = error.errors()
         first = min(faults, key=lambda fault: fault["type"] != "extra_forbidden")  # a typo causes the rest
-        raise InputError(_explain(first)) from None
+        raise InputError(_explain(first, model)) from None
 
 
 def parse_setting(text: str) -> tuple[str, Any]:
@@ -121,7 +133,7 @@ def _override(raw: dict[str, Any], dotted: str, value: Any) -> None:
             node = node[place] if isinstance(node, list) else node.setdefault(place, {})
 
 
-def known_keys(table: type[Table] = Case, prefix: str = "") -> Iterator[tuple[str, Any]]:
+def known_keys(table: type[Table] = LesCase, prefix: str = "") -> Iterator[tuple[str, Any]]:
     """Every table and key, dotted, with its pydantic field."""
     for name, field in table.model_fields.items():
         yield prefix + name, field
@@ -130,9 +142,12 @@ def known_keys(table: type[Table] = Case, prefix: str = "") -> Iterator[tuple[st
                 yield from known_keys(kind, f"{prefix}{name}.")
 
 
-def _suggest(dotted: str) -> str:
-    known = [name for name, _ in known_keys()]
+def _suggest(dotted: str, model: str) -> str:
+    known = [name for name, _ in known_keys(MODELS[model][0])]
     wanted = re.sub(r"\.\d+", "", dotted.lower())
+    owners = [other for other, (kind, _) in MODELS.items() if wanted in dict(known_keys(kind))]
+    if owners and model not in owners:
+        return f'It belongs to model = "{owners[0]}", and this is "{model}": remove it, or change the model.'
     table, _, last = wanted.rpartition(".")
     siblings = [name.rpartition(".")[2] for name in known if name.rpartition(".")[0] == table]
     nearest = [f"{table}.{name}".lstrip(".") for name in difflib.get_close_matches(last, siblings, 1)]
@@ -140,16 +155,16 @@ def _suggest(dotted: str) -> str:
     return f"Did you mean {nearest[0]}?" if nearest else f"The keys here are {', '.join(siblings)}."
 
 
-def _explain(fault: Any) -> str:
+def _explain(fault: Any, model: str) -> str:
     names = [str(part) for part in fault["loc"]]
     if fault["type"] == "extra_forbidden":
-        return f"{'.'.join(names)}: unknown key. {_suggest('.'.join(names))}"
+        return f"{'.'.join(names)}: unknown key. {_suggest('.'.join(names), model)}"
     value, cause = fault["input"], fault.get("ctx", {}).get("error")
     if isinstance(cause, Refusal):
         names, value = [*names, cause.key], cause.value
     dotted = ".".join(names)
     if fault["type"] == "missing":
-        return f"{dotted}: is missing. Add it; `lcm show bubble` prints an example."
+        return f"{dotted}: is missing. Add it; `lcm show {MODELS[model][1]}` prints an example."
     advice = (
         str(cause)
         if cause

@@ -1,4 +1,4 @@
-"""A whole case, and the checks that span its tables."""
+"""The case of a large-eddy simulation, and the checks that span its tables."""
 
 import math
 from typing import Any, Literal, Self
@@ -6,7 +6,8 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from lcm.case.keys import Refusal, Table, key
+from lcm.case import base
+from lcm.case.keys import Refusal, key
 from lcm.case.tables import (
     Atmosphere,
     Bubble,
@@ -27,20 +28,13 @@ from lcm.case.tables import (
 )
 from lcm.domain.grid import Grid, stretched_faces
 
-CASE_FORMAT = 1
 MODE_WIDTH = 5.0  # a lognormal mode is cut off at this many standard deviations
 # The share of a cell's air that may leave it in one step, by scalar advection scheme.
 COURANT_LIMITS = {"monotonic": 1.0, "ws5": 1.4}
 
 
-class Case(Table):
-    """Validated settings, in SI. Make one with `lcm.load_case`; docs/case-keys.md lists the keys."""
-
-    format: int = key("version of the case format", CASE_FORMAT, ge=1)
-    name: str = key("the file's name if left out", "case", pattern=r"^[^/\\\x00-\x1f]+$", max_length=200)
-    description: str = key("one line, for lists and the report", "")
+class LesCase(base.Case):
     model: Literal["les"] = key("", "les")
-    seed: int = key("the same seed gives the same bits", 1, ge=0, lt=2**63)
     grid: GridTable
     time: Time
     atmosphere: Atmosphere
@@ -61,8 +55,6 @@ class Case(Table):
     @model_validator(mode="before")
     @classmethod
     def _prepare(cls, raw: Any) -> Any:
-        if isinstance(version := raw.get("format"), int) and version > CASE_FORMAT:
-            raise Refusal("format", version, f"this lcm reads format {CASE_FORMAT}: install a later release")
         if not raw.get("aerosol") and raw.get("microphysics", {}) == {}:
             return raw | {"microphysics": {"scheme": "none"}}
         return raw
@@ -77,23 +69,26 @@ class Case(Table):
         return self
 
 
-def grid_of(case: Case) -> Grid:
+Case = LesCase  # the only kind that the flow and its particles know
+
+
+def grid_of(case: LesCase) -> Grid:
     table = case.grid
     stretching = table.stretch_above, table.stretch_factor, table.max_spacing
     faces = stretched_faces(table.cells[2], table.spacing[2], *stretching)
     return Grid(table.cells[0], table.cells[1], table.spacing[0], table.spacing[1], faces)
 
 
-def has_particles(case: Case) -> bool:
+def has_particles(case: LesCase) -> bool:
     return case.microphysics.scheme == "particles"
 
 
-def filled_levels(case: Case, grid: Grid) -> int:
+def filled_levels(case: LesCase, grid: Grid) -> int:
     """How many levels, from the ground up, get particles."""
     return int(np.searchsorted(grid.z, case.particles.top or math.inf))
 
 
-def unknown_ids(case: Case, ids: list[int]) -> list[int]:
+def unknown_ids(case: LesCase, ids: list[int]) -> list[int]:
     """Those that no particle is released with. An id is the global cell times `per_cell`, plus an index."""
     grid = grid_of(case)
     cells, filled, per_cell = grid.columns * grid.nz, filled_levels(case, grid), case.particles.per_cell
@@ -104,10 +99,8 @@ def unknown_ids(case: Case, ids: list[int]) -> list[int]:
     ]
 
 
-def _check_domain(case: Case, grid: Grid) -> None:
+def _check_domain(case: LesCase, grid: Grid) -> None:
     top = grid.faces[-1]
-    if case.name in (".", ".."):
-        raise Refusal("name", case.name, "give a name that can be a folder's")
     if grid.nz < 2:
         raise Refusal("grid.cells", case.grid.cells, "give at least 2 cells in z")
     if top > 2e4:
@@ -127,7 +120,7 @@ def _check_domain(case: Case, grid: Grid) -> None:
         )
 
 
-def _check_step(case: Case, grid: Grid) -> None:
+def _check_step(case: LesCase, grid: Grid) -> None:
     step = case.time.step
     if case.sponge.bottom is not None and case.sponge.timescale < step:
         raise Refusal("sponge.timescale", case.sponge.timescale, f"give at least time.step, {step:g} s")
@@ -139,22 +132,26 @@ def _check_step(case: Case, grid: Grid) -> None:
         raise Refusal("time.step", step, advice)
 
 
-def _check_particles(case: Case, grid: Grid) -> None:
+def _check_particles(case: LesCase, grid: Grid) -> None:
     particles = case.particles
     if not case.aerosol:
         raise Refusal(
             "aerosol", None, 'particles need an [[aerosol]] table; or set microphysics.scheme = "none"'
         )
-    if particles.per_cell < len(case.aerosol):
-        raise Refusal("particles.per_cell", particles.per_cell, "give at least one for each aerosol mode")
+    check_aerosol(case.aerosol, particles)
     if not filled_levels(case, grid):
         raise Refusal(
             "particles.top", particles.top, f"give more than {grid.z[0]:g} m, the lowest cell's center"
         )
-    for number, mode in enumerate(case.aerosol):
+    if unknown := unknown_ids(case, case.history.ids):
+        raise Refusal("history.ids", unknown[0], "no particle has this id: take ids from a run of this case")
+
+
+def check_aerosol(modes: list[Mode], particles: ParticlesTable) -> None:
+    if particles.per_cell < len(modes):
+        raise Refusal("particles.per_cell", particles.per_cell, "give at least one for each aerosol mode")
+    for number, mode in enumerate(modes):
         spread = mode.sigma ** (MODE_WIDTH - 1.0)
         if max(particles.min_radius, mode.radius / spread) > min(particles.max_radius, mode.radius * spread):
             advice = "the mode lies outside particles.min_radius to particles.max_radius: widen those"
             raise Refusal(f"aerosol.{number}.radius", mode.radius, advice)
-    if unknown := unknown_ids(case, case.history.ids):
-        raise Refusal("history.ids", unknown[0], "no particle has this id: take ids from a run of this case")

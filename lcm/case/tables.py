@@ -176,6 +176,10 @@ class Condensation(Table):
     enabled: bool = key("particles exchange water with the air", True)
     solute: bool = key("false: the analytic step, with no solute, curvature or gas-kinetic term", True)
     accommodation: float = quantity("coefficient for water vapor", "", 1.0, 1e-3, 1.0)
+    substepping: Literal["per_cell", "per_particle"] = key(
+        "sub-steps start from the air that the cell had, or that each particle had", "per_cell"
+    )
+    substeps: int = key("in each time step; 0: as many as each cell needs", 0, ge=0, le=100_000)
 
 
 class Collision(Table):

@@ -4,8 +4,8 @@ from typing import Any, Literal, get_args, get_origin
 
 import tomli_w
 
+from lcm.case.base import Case
 from lcm.case.keys import Table, unit_of
-from lcm.case.settings import Case
 
 
 def describe(field: Any) -> str:

@@ -46,7 +46,7 @@ def cases() -> None:
     from lcm.case.load import ready_cases
 
     for name in ready_cases():
-        _say(f"{name:<15} {lcm.load_case(name).description}")
+        _say(f"{name:<22} {lcm.load_case(name).description}")
 
 
 @app.command()
@@ -61,19 +61,30 @@ def show(case: CaseName, settings: Settings = None) -> None:
 @app.command()
 def check(case: CaseName, settings: Settings = None) -> None:
     """Validate a case, and print its size and the memory and disk that it needs."""
+    from lcm.case.quick import QuickCase, check_quick_memory
+    from lcm.case.settings import LesCase
     from lcm.case.size import check_memory, in_bytes, size_of
     from lcm.cli.arguments import overrides
 
     loaded = lcm.load_case(case, overrides(settings))
-    size = size_of(loaded)
+    assert isinstance(loaded, LesCase | QuickCase)
+    if isinstance(loaded, LesCase):
+        size, shape = size_of(loaded), f" ({' x '.join(map(str, loaded.grid.cells))})"
+        step, logs = f" of {loaded.time.step:g} s", ", and the event logs"
+    else:
+        size, shape, step, logs = loaded.size(), "", "", ""
     _say(f"{loaded.name} is valid.")
-    _say(f"cells      {size.cells:,} ({' x '.join(map(str, loaded.grid.cells))})")
+    _say(f"cells      {size.cells:,}{shape}")
     _say(f"particles  {size.particles:,}")
-    _say(f"steps      {size.steps:,} of {loaded.time.step:g} s")
+    if size.steps or step:
+        _say(f"steps      {size.steps:,}{step}")
     _say(f"memory     about {in_bytes(size.memory_on(1, 1))}")
-    _say(f"disk       about {in_bytes(size.disk)}, and the event logs")
+    _say(f"disk       about {in_bytes(size.disk)}{logs}")
     try:
-        check_memory(loaded)
+        if isinstance(loaded, LesCase):
+            check_memory(loaded)
+        else:
+            check_quick_memory(loaded)
     except lcm.InputError as error:
         _say(f"Warning: {error}")
     if size.disk > (free := shutil.disk_usage(os.getcwd()).free):

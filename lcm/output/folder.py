@@ -25,8 +25,9 @@ _DATED = (f"fields/step-{_NINE_DIGITS}.nc", *(f"{log}/part-{_NINE_DIGITS}.parque
 _CHECKPOINTS = f"checkpoints/step-{_NINE_DIGITS}.h5"
 _DERIVED = ("report.html", "history_by_id/part-*.parquet", "history_by_id/_index.json")
 _SUMMARIES = ("timeseries.nc", "profiles.nc", "largest.parquet")
+QUICK_FILES = ("timeseries.nc", "spectra.nc", "theory.nc", "matrix.nc", "row.nc")  # of the quick models
 _OWN = (
-    _CHECKPOINTS, _CHECKPOINTS + ".damaged", *_DATED, *_DERIVED, *_SUMMARIES,
+    _CHECKPOINTS, _CHECKPOINTS + ".damaged", *_DATED, *_DERIVED, *_SUMMARIES, *QUICK_FILES[1:],
     *(f"{log}/empty.parquet" for log in _LOGS), "case.toml", "run.json",
 )  # fmt: skip
 _FOLDERS = (*_LOGS, "events", "fields", "checkpoints", "history_by_id")

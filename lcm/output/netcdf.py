@@ -36,6 +36,12 @@ def _create(path: Path, title: str, fixed: Fixed) -> Iterator[Any]:
         yield file
 
 
+def write_dataset(path: Path, title: str, variables: Fixed) -> None:
+    """A whole file at once. Each dimension needs a variable of its own name."""
+    with _create(path, title, variables):
+        pass
+
+
 class Series:
     """Small records in time. They are held in memory, and the file is written anew at each flush."""
 

@@ -66,6 +66,11 @@ VARIABLES: dict[str, tuple[str, str]] = {
     "particle_count": ("1", "number of super-droplets"),
     "collisions": ("m-2", "collisions of real drops so far"),
     "missed_collisions": ("m-2", "collisions that were drawn but not made, for lack of drops in the donor"),
+    # Parcels.
+    "activated_concentration": ("m-3", "number of drops beyond their critical radius"),
+    # Cloud edges.
+    "activated_fraction": ("1", "activated particles over all in the box; in a row, over the cloud's"),
+    "edge_position": ("1", "cell widths from the cloud's first edge to the foremost activated particle"),
     # Particles.
     "id": ("1", "the super-droplet's number, unique in the run"),
     **_PARTICLE,

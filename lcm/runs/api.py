@@ -6,8 +6,9 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from lcm.case.base import Case
 from lcm.case.load import load_case
-from lcm.case.settings import Case
+from lcm.case.quick import QuickCase
 from lcm.case.write import case_text
 from lcm.domain.clock import ticks
 from lcm.domain.ranks import world
@@ -16,9 +17,10 @@ from lcm.models.les import Les
 from lcm.output.atomic import write_text
 from lcm.output.folder import RunFolder
 from lcm.runs.failure import all_or_none
+from lcm.runs.quick import run_quick
 from lcm.runs.runner import Progress, Runner, new_record
 from lcm.runs.stopping import Stopper
-from lcm.simulation import plan
+from lcm.simulation import only_les, plan
 
 PathLike = str | os.PathLike[str]
 
@@ -57,8 +59,12 @@ def begin(
         folder.write_record(record)
 
     with _guarded(folder, walltime) as stopper:
-        world().from_root(prepare)
-        Runner(Les(case, world(), threads), folder, stopper, record).run(progress)
+        if isinstance(case, QuickCase):
+            folder.claim_new(overwrite)
+            run_quick(case, folder, stopper, progress)
+        else:
+            world().from_root(prepare)
+            Runner(Les(only_les(case, "run"), world(), threads), folder, stopper, record).run(progress)
     return _report(folder)
 
 
@@ -88,7 +94,7 @@ def resume(
 
     with _guarded(home, walltime) as stopper:
         record, before = ranks.from_root(reopen)
-        case = load_case(before, overrides)
+        case = only_les(load_case(only_les(before, "resumed"), overrides), "resumed")
         threads = plan(case, ranks, threads)
         if ticks(case.time.end) <= ticks(record.get("time", 0.0)) - ticks(case.time.step):
             raise InputError(

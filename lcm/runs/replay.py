@@ -7,14 +7,16 @@ from typing import Any
 
 import pyarrow.parquet as pq
 
+from lcm.case.base import Case
 from lcm.case.load import load_case
-from lcm.case.settings import Case, has_particles, unknown_ids
+from lcm.case.settings import LesCase, has_particles, unknown_ids
 from lcm.domain.clock import ticks
 from lcm.domain.ranks import world
 from lcm.errors import InputError
 from lcm.output.folder import RunFolder
 from lcm.runs.api import PathLike, begin
 from lcm.runs.runner import Progress
+from lcm.simulation import only_les
 
 
 def replay(
@@ -46,7 +48,7 @@ def replay(
 
     def prepare() -> tuple[Case, dict[str, Any]]:
         digests = RunFolder(source).read_record().get("digests")
-        case = load_case(source / "case.toml")
+        case = only_les(load_case(source / "case.toml"), "replayed")
         if not has_particles(case):
             raise InputError(f"{source}: has no particles, so there is nothing to trace.")
         if not digests:
@@ -88,7 +90,7 @@ def _largest(source: Path, count: int) -> list[int]:
     return ids[:count]
 
 
-def _known(case: Case, ids: Iterable[int]) -> list[int]:
+def _known(case: LesCase, ids: Iterable[int]) -> list[int]:
     try:
         picked = list(dict.fromkeys(map(operator.index, ids)))
     except TypeError:

@@ -1,0 +1,28 @@
+"""What the cases of all models have in common."""
+
+from typing import Any
+
+from pydantic import model_validator
+
+from lcm.case.keys import Refusal, Table, key
+
+CASE_FORMAT = 1
+
+
+class Case(Table):
+    """Validated settings, in SI. Make one with `lcm.load_case`; its tables depend on its `model`."""
+
+    format: int = key("version of the case format", CASE_FORMAT, ge=1)
+    name: str = key("the file's name if left out", "case", pattern=r"^[^/\\\x00-\x1f]+$", max_length=200)
+    description: str = key("one line, for lists and the report", "")
+    model: str
+    seed: int = key("the same seed gives the same bits", 1, ge=0, lt=2**63)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _readable(cls, raw: Any) -> Any:
+        if isinstance(version := raw.get("format"), int) and version > CASE_FORMAT:
+            raise Refusal("format", version, f"this lcm reads format {CASE_FORMAT}: install a later release")
+        if raw.get("name") in (".", ".."):
+            raise Refusal("name", raw["name"], "give a name that can be a folder's")
+        return raw

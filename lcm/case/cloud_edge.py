@@ -1,0 +1,91 @@
+"""The case of a cloud's edge that is carried across the grid (Hoffmann 2017, ch. 3)."""
+
+import math
+from typing import Literal, Self
+
+from pydantic import model_validator
+
+from lcm.case.keys import Refusal, Table, key, quantity
+from lcm.case.quick import QuickCase, same_as
+from lcm.case.size import Size
+from lcm.case.tables import Condensation, FlowTable, Mode
+
+BOXES = 2
+_SHORTEST_ROW = 8
+
+
+class CloudEdgeTable(Table):
+    advection_time: float = quantity("grid spacing over wind speed", "s", 100.0, 0.01, 1e5)
+    droplet_radius: float = quantity(
+        "of half of the cloud's particles",
+        "m",
+        10e-6,
+        1e-7,
+        1e-4,
+        'A bare number is in meters: write "10 um"',
+    )
+    relative_humidity: float = quantity("outside the cloud", "", 0.95, 0.01, 0.9999, "For 95 % give 0.95")
+    spin_up: float = quantity("time for the haze to adapt to its air beforehand", "s", 180.0, high=1e5)
+    supersaturation: Literal["cell", "interpolated"] = key("that a particle feels", "cell")
+    random_positions: bool = key("false: particles are evenly spaced", False)
+    cells: int = key(
+        "2: two boxes with exact advection; 8 or more: a periodic row, advected as in the LES",
+        BOXES, ge=BOXES, le=100_000,
+    )  # fmt: skip
+    step: float | None = quantity("the longest time step; chosen to suit if left out", "s", None, 1e-5)
+    matrix: bool = key("also run 15 clouds at 10 advection times, in two boxes", False)
+
+
+class EdgeFlow(Table):
+    scalar_advection: Literal["monotonic", "ws5"] = same_as(FlowTable, "scalar_advection")
+
+
+class EdgeParticles(Table):
+    per_cell: int = key("super-droplets in each cell", 126, ge=2, le=1_000_000)
+
+
+class CloudEdgeCase(QuickCase):
+    model: Literal["cloud_edge"] = key("", "cloud_edge")
+    cloud_edge: CloudEdgeTable = CloudEdgeTable()
+    flow: EdgeFlow = EdgeFlow()
+    particles: EdgeParticles = EdgeParticles()
+    aerosol: list[Mode] = key("", [Mode(concentration=100e6, radius=0.1e-6)])
+    condensation: Condensation = Condensation()
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        edge = self.cloud_edge
+        if len(self.aerosol) != 1:
+            raise Refusal("aerosol", None, "give exactly one [[aerosol]] table")
+        if self.aerosol[0].sigma != 1.0:
+            raise Refusal("aerosol.0.sigma", self.aerosol[0].sigma, "this model has a single size: give 1")
+        if self.aerosol[0].radius >= edge.droplet_radius:
+            raise Refusal("cloud_edge.droplet_radius", edge.droplet_radius, "give more than aerosol.radius")
+        if edge.matrix and self.aerosol[0].radius >= 5e-6:
+            raise Refusal("aerosol.0.radius", self.aerosol[0].radius, "give less than the matrix's 5 um")
+        if BOXES < edge.cells < _SHORTEST_ROW:
+            raise Refusal("cloud_edge.cells", edge.cells, f"give {BOXES}, or {_SHORTEST_ROW} or more")
+        if edge.cells > BOXES and edge.step is not None and edge.step > 0.9 * edge.advection_time:
+            raise Refusal("cloud_edge.step", edge.step, "give at most 0.9 advection_time, the Courant limit")
+        if edge.supersaturation == "interpolated" and (
+            edge.cells > BOXES or self.condensation.substepping == "per_particle"
+        ):
+            advice = 'needs cloud_edge.cells = 2 and condensation.substepping = "per_cell"'
+            raise Refusal("cloud_edge.supersaturation", edge.supersaturation, advice)
+        return self
+
+    def steps_across(self, advection_time: float, cells: int) -> int:
+        """Time steps in which the edge crosses one cell: in boxes as in the thesis, in a row as in an LES."""
+        longest = min(0.1, advection_time / 100.0) if cells == BOXES else min(1.0, advection_time / 10.0)
+        return max(1, math.ceil(round(advection_time / (self.cloud_edge.step or longest), 6)))
+
+    def crossings(self) -> int:
+        """Cells that the edge is carried across."""
+        return max(1, self.cloud_edge.cells // 4)
+
+    def size(self) -> Size:
+        edge = self.cloud_edge
+        steps = self.crossings() * self.steps_across(edge.advection_time, edge.cells)
+        count, disk = edge.cells * self.particles.per_cell, 80.0 * steps + 200.0 * edge.cells + 1e5
+        most = max(count, 30 * self.particles.per_cell * edge.matrix)
+        return Size(edge.cells, count, steps, 300.0 * most + 4e4 * edge.cells + 10.0 * disk, disk)

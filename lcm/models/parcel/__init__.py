@@ -1,0 +1,1 @@
+"""Parcels of super-droplets: cells that rise."""

@@ -1,0 +1,20 @@
+"""What a quick model hands back to be written."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from lcm.output.netcdf import Fixed
+
+# A model calls this now and then with the work done and the work in all. It may raise `Stopped`.
+Tick = Callable[[float, float], object]
+
+
+@dataclass(frozen=True)
+class Result:
+    """`files` holds, for each name in `folder.QUICK_FILES` that is wanted, {variable: (dimensions, values)}."""
+
+    files: dict[str, Fixed]
+    time: float  # s, at the end
+    steps: int
+    cells: int = 1
+    particle_steps: int = 0

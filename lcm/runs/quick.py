@@ -1,0 +1,58 @@
+"""Runs a quick model and writes its folder. Such a run has no checkpoints: it is simply made again."""
+
+import contextlib
+import time
+from importlib import import_module
+
+from lcm.case.quick import QuickCase
+from lcm.case.write import case_text
+from lcm.domain.ranks import world
+from lcm.errors import RunError, Stopped
+from lcm.models.result import Result
+from lcm.output.atomic import write_text
+from lcm.output.folder import RunFolder
+from lcm.output.netcdf import write_dataset
+from lcm.runs.runner import Progress, new_record
+from lcm.runs.stopping import Stopper
+
+# Each has `simulate(case, tick) -> Result`, and is imported only when it is needed.
+_MODELS = {
+    "parcel": "lcm.models.parcel.ascent",
+    "cloud_edge": "lcm.models.cloud_edge.experiment",
+}
+_AGAIN = "Run it again with --overwrite."
+
+
+def run_quick(case: QuickCase, folder: RunFolder, stopper: Stopper, progress: Progress | None) -> None:
+    """The folder must have been claimed."""
+    record = new_record() | {"ranks": 1, "threads": 1}
+
+    def tick(done: float, end: float) -> None:
+        if signal := stopper.verdict(world()):
+            raise Stopped(f"Stopped. A {case.model} run keeps no checkpoint. {_AGAIN}", signal)
+        if progress:
+            progress(done, end)
+
+    try:
+        write_text(folder.path / "case.toml", case_text(case))
+        folder.write_record(record)
+        model, began = import_module(_MODELS[case.model]), time.perf_counter()
+        result: Result = model.simulate(case, tick)
+        computed = time.perf_counter()
+        for name, variables in result.files.items():
+            write_dataset(folder.path / name, case.name, variables)
+        seconds = {case.model: computed - began, "output": time.perf_counter() - computed}
+        record |= {name: getattr(result, name) for name in ("time", "steps", "cells", "particle_steps")}
+        record["seconds"] = {stage: round(value, 4) for stage, value in seconds.items()}
+        folder.write_record(record | {"status": "complete"})
+    except BaseException as error:
+        ending = (
+            {"status": "stopped"} if isinstance(error, Stopped) else {"status": "failed", "error": str(error)}
+        )
+        with contextlib.suppress(OSError):
+            folder.write_record(record | ending)
+        if isinstance(error, OSError):
+            raise RunError(f"Cannot write to {folder.path}: {error.strerror or error}. {_AGAIN}") from error
+        if isinstance(error, MemoryError):
+            raise RunError("Out of memory. `lcm check` prints what the case needs.") from error
+        raise
