@@ -33,6 +33,7 @@ _HEADLINES = {
 # The other models' modules. Each has `sections(run)`, which yields the page's parts for a complete run.
 _PAGES = {
     "parcel": "lcm_analysis.parcel_page",
+    "sectional": "lcm_analysis.sectional_page",
     "cloud_edge": "lcm_analysis.cloud_edge_page",
 }
 Followed = Callable[[], pd.DataFrame]

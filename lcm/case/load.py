@@ -18,6 +18,7 @@ from lcm.case.base import Case
 from lcm.case.cloud_edge import CloudEdgeCase
 from lcm.case.keys import Refusal, Table
 from lcm.case.parcel import ParcelCase
+from lcm.case.sectional import SectionalCase
 from lcm.case.settings import LesCase
 from lcm.errors import InputError
 
@@ -25,6 +26,7 @@ from lcm.errors import InputError
 MODELS: dict[str, tuple[type[Case], str]] = {
     "les": (LesCase, "bubble"),
     "parcel": (ParcelCase, "parcel"),
+    "sectional": (SectionalCase, "sea_salt"),
     "cloud_edge": (CloudEdgeCase, "cloud_edge"),
 }
 _LARGEST_FILE = 2**26  # bytes; room for millions of history.ids

@@ -18,6 +18,7 @@ from lcm.runs.stopping import Stopper
 # Each has `simulate(case, tick) -> Result`, and is imported only when it is needed.
 _MODELS = {
     "parcel": "lcm.models.parcel.ascent",
+    "sectional": "lcm.models.sectional.ascent",
     "cloud_edge": "lcm.models.cloud_edge.experiment",
 }
 _AGAIN = "Run it again with --overwrite."

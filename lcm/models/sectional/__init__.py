@@ -1,0 +1,1 @@
+"""The adaptive moving-bin parcel of Arabas and Pawlowska (2011)."""
