@@ -9,26 +9,45 @@ from typing import TYPE_CHECKING, Any
 from lcm.errors import InputError, RunError, Stopped
 
 if TYPE_CHECKING:
+    from lcm import timescales
     from lcm.case.base import Case
     from lcm.case.load import load_case
+    from lcm.models.parcel.twins import adiabatic_twins
     from lcm.runs.api import resume, run
     from lcm.runs.replay import replay
+    from lcm.runs.sweep import sweep
     from lcm.simulation import Simulation
 
-__all__ = ["Case", "InputError", "RunError", "Simulation", "Stopped", "load_case", "replay", "resume", "run"]
+__all__ = [
+    "Case",
+    "InputError",
+    "RunError",
+    "Simulation",
+    "Stopped",
+    "adiabatic_twins",
+    "load_case",
+    "replay",
+    "resume",
+    "run",
+    "timescales",
+]
 
 # Imported on first use, so that `lcm --help` need not wait for numba.
 _HOMES = {
     "Case": "lcm.case.base",
     "load_case": "lcm.case.load",
     "Simulation": "lcm.simulation",
+    "adiabatic_twins": "lcm.models.parcel.twins",
     "run": "lcm.runs.api",
     "resume": "lcm.runs.api",
     "replay": "lcm.runs.replay",
+    "sweep": "lcm.runs.sweep",
 }
 
 
 def __getattr__(name: str) -> Any:
+    if name == "timescales":
+        return import_module("lcm.timescales")
     if name not in _HOMES:
         raise AttributeError(f"module 'lcm' has no attribute '{name}'")
     return getattr(import_module(_HOMES[name]), name)

@@ -5,6 +5,7 @@ from lcm_analysis.activation_figures import plot_activation, plot_activation_pat
 from lcm_analysis.compaction import compact_history
 from lcm_analysis.crossings import cloud_entries
 from lcm_analysis.curves import plot_ensemble
+from lcm_analysis.edges import cloud_edge_timescales
 from lcm_analysis.errors import AnalysisError
 from lcm_analysis.genealogy import ancestor_ids, family_tree
 from lcm_analysis.provenance import luck, origin
@@ -28,6 +29,7 @@ __all__ = [
     "activation_by_height",
     "activation_summary",
     "ancestor_ids",
+    "cloud_edge_timescales",
     "cloud_entries",
     "cloud_pdf",
     "compact_history",

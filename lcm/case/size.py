@@ -33,6 +33,7 @@ def size_of(case: Case) -> Size:
     particles = grid.columns * filled_levels(case, grid) * case.particles.per_cell * has_particles(case)
     padded = (grid.nx + 6 * (grid.nx > 1)) * (grid.ny + 6 * (grid.ny > 1)) * (grid.nz + 14)
     each = 64 + 16 * case.history.enabled + 28 * case.events.activation
+    each += 4 * (case.condensation.substepping == "per_particle")
     per_cell = 200 if particles else 100  # the particles' index and census, and the output's copies
     memory = _FIELDS * real * padded + per_cell * cells + _SPARE * each * particles
 

@@ -11,7 +11,7 @@ Tick = Callable[[float, float], object]
 
 @dataclass(frozen=True)
 class Result:
-    """`files` holds, for each name in `folder.QUICK_FILES` that is wanted, {variable: (dimensions, values)}."""
+    """`files` has {variable: (dimensions, values)} under names from `folder.QUICK_FILES`."""
 
     files: dict[str, Fixed]
     time: float  # s, at the end

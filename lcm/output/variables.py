@@ -91,7 +91,6 @@ VARIABLES: dict[str, tuple[str, str]] = {
     "cloud_phase_time": ("s", "phase relaxation time of this case's cloud at the start"),
     "evaporation_time": ("s", "time in which a droplet would vanish outside the cloud"),
     "activation_time": ("s", "time for haze to grow to its critical radius; infinite if it never does"),
-    "peak_supersaturation": ("1", "largest supersaturation"),
     "relative_peak": ("1", "analytic peak supersaturation over the environment's subsaturation"),
     "analytic_supersaturation": ("1", "supersaturation if the phase relaxation time were constant"),
     "supersaturated_share": ("1", "share of the advection time with supersaturation"),

@@ -4,15 +4,20 @@ In clear air the particles hardly change the humidity, and one pass does. Any ot
 sub-steps of its own length. Over them the flow's change of the cell is fed in evenly (the per-cell
 scheme of Dziekan et al. 2019), and in each the particles grow at the mean supersaturation that their
 own linearized uptake predicts. That is stable however short the phase relaxation time.
+
+`condense_apart` lets the particles of a cell feel different supersaturations. Everywhere else `spread` is
+None, and the compiler drops the code for it.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numba import types
+from numba.extending import overload
 
 from lcm.compute.across import lane_max, lane_sum
-from lcm.compute.elementwise import double, maximum, where
+from lcm.compute.elementwise import double, maximum, single, where
 from lcm.compute.kernels import kernel, point, routine
 from lcm.compute.lanes import WIDTH, Index, Real, span
 from lcm.domain.block import GHOST, Mesh, column_start
@@ -59,6 +64,15 @@ class Rules(NamedTuple):
     solute: bool
     accommodation: float
     drag: Drag
+    substeps: int = 0  # 0 for as many as a cell needs
+
+
+class _Spread(NamedTuple):
+    """A particle feels its cell's supersaturation plus (own - center) (1 - fading * share of step done)."""
+
+    own: np.ndarray  # by slot
+    center: float
+    fading: float
 
 
 class _Cell(NamedTuple):
@@ -73,6 +87,13 @@ def cell_state(air: Air, at: Index, level: Index) -> tuple[Real, Real]:
     """Temperature and supersaturation."""
     temperature = (double(air.theta[at]) + air.base) * air.exner[level]
     return temperature, supersaturation(temperature, maximum(double(air.qv[at]), 0.0), air.pressure[level])
+
+
+@point
+def vapor_at(temperature: Real, excess: Real, pressure: Real) -> Real:
+    """The qv that gives a supersaturation."""
+    partial = (1.0 + excess) * saturation_pressure(temperature)
+    return MOLAR_MASS_RATIO * partial / (pressure - partial)
 
 
 @point
@@ -94,19 +115,39 @@ def _survey(mesh: Mesh, air: Air, rules: Rules, base: int, table: np.ndarray) ->
         table[2][level], table[3][level], table[4][level] = medium(temperature, pressure, rules.accommodation)
 
 
+def _felt(bath: Bath, spread: Any, done: float, at: Index) -> Bath:
+    """The air as some particles feel it."""
+    offset = (double(spread.own[at]) - spread.center) * (1.0 - spread.fading * done)
+    return Bath(maximum(bath.supersaturation + offset, -1.0), bath.medium, bath.drag)
+
+
+@overload(_felt, jit_options={"forceinline": True, "_nrt": False}, strict=False)
+def _felt_by_type(bath: Any, spread: Any, done: Any, at: Any) -> Any:
+    """With no spread the supersaturation stays one number, and not one for each lane."""
+    return (lambda bath, spread, done, at: bath) if spread == types.none else _felt
+
+
+class _Stint(NamedTuple):
+    """One sub-step."""
+
+    time: float  # its length
+    done: float  # the share of the step at which the particles' own supersaturations are taken
+    solute: bool
+
+
 @routine
 def _try_growth(
-    wide: np.ndarray, cell: _Cell, bath: Bath, time: float, solute: bool, trial: np.ndarray
+    wide: np.ndarray, cell: _Cell, bath: Bath, spread: _Spread | None, stint: _Stint, trial: np.ndarray
 ) -> float:
     """Write the new radii into `trial`, and return the water that they would take up [kg/kg]."""
     cubes = 0.0
     for start in range(cell.first, cell.stop, WIDTH):
         at = span(start, cell.stop)
-        old = wide[RADIUS][at]
-        if solute:
-            new = koehler_step(old, wide[DRY][at], wide[SOLUTE][at], bath, time)
+        old, felt = wide[RADIUS][at], _felt(bath, spread, stint.done, at)
+        if stint.solute:
+            new = koehler_step(old, wide[DRY][at], wide[SOLUTE][at], felt, stint.time)
         else:
-            new = analytic_step(old, wide[DRY][at], bath, time)
+            new = analytic_step(old, wide[DRY][at], felt, stint.time)
         trial[at - cell.first] = new
         cubes += lane_sum(wide[WEIGHT][at] * (new * new * new - old * old * old), at)
     return cubes * cell.per_cube
@@ -120,21 +161,24 @@ def _accept(wide: np.ndarray, cell: _Cell, trial: np.ndarray) -> None:
 
 
 @point
-def _uptake(wide: np.ndarray, cell: _Cell, bath: Bath, time: float, solute: bool) -> tuple[float, float]:
-    """The linearized uptake [kg/kg] over `time`, and its derivative by the supersaturation."""
-    uptake, response = 0.0, 0.0
+def _uptake(
+    wide: np.ndarray, cell: _Cell, bath: Bath, spread: _Spread | None, stint: _Stint
+) -> tuple[float, float]:
+    """The linearized uptake [kg/kg] in a sub-step, and its derivative by the supersaturation."""
+    uptake, response, time = 0.0, 0.0, stint.time
     for start in range(cell.first, cell.stop, WIDTH):
         at = span(start, cell.stop)
         radius, dry = wide[RADIUS][at], wide[DRY][at]
-        if solute:
+        excess = _felt(bath, spread, stint.done, at).supersaturation
+        if stint.solute:
             gain, equilibrium, stiffness, _ = growth(
                 radius, dry, effective_solute(dry, wide[SOLUTE][at]), bath.medium
             )
             reach = 3.0 * radius * radius * gain * damped_time(-gain * stiffness, time)
-            change = reach * (bath.supersaturation - equilibrium)
+            change = reach * (excess - equilibrium)
         else:
             reach = 3.0 * time * bath.medium.diffusion * radius
-            change = reach * bath.supersaturation
+            change = reach * excess
         water = radius * radius * radius - dry
         uptake += lane_sum(wide[WEIGHT][at] * maximum(change, -water), at)
         response += lane_sum(wide[WEIGHT][at] * where(change > -water, reach, 0.0), at)
@@ -161,10 +205,10 @@ def _sub_steps(
     wide: np.ndarray,
     cell: _Cell,
     surroundings: Bath,
+    spread: _Spread | None,
     path: tuple,
     sensitivity: float,
-    step: float,
-    solute: bool,
+    whole: _Stint,
     trial: np.ndarray,
 ) -> float:
     """Advance a cell whose particles change its humidity; returns the water condensed [kg/kg]."""
@@ -173,20 +217,48 @@ def _sub_steps(
         share = left if share > 0.9 * left else share
         allowed = _FIXED_CHANGE + max(_SHARE_ABOVE * now, -_SHARE_BELOW * now)
         bath = Bath(max(now, -1.0), surroundings.medium, surroundings.drag)
-        uptake, response = _uptake(wide, cell, bath, share * step, solute)
+        stint = _Stint(share * whole.time, 1.0 - left + 0.5 * share, whole.solute)
+        uptake, response = _uptake(wide, cell, bath, spread, stint)
         weight = _implicitness(sensitivity * response)
         forced = _excess(cell, path, 1.0 - left + share, water) - now
         expected = (forced - sensitivity * uptake) / (1.0 + weight * sensitivity * response)
         strain = abs(expected) / allowed
         if not strain > 1.0 or share <= _SHORTEST:
             bath = Bath(max(now + weight * expected, -1.0), surroundings.medium, surroundings.drag)
-            gained = _try_growth(wide, cell, bath, share * step, solute, trial)
+            gained = _try_growth(wide, cell, bath, spread, stint, trial)
             then = _excess(cell, path, 1.0 - left + share, water + gained)
             strain = max(strain, math.sqrt(4.0 * abs(then - now - expected) / allowed))
             if not strain > 1.0 or share <= _SHORTEST:
                 _accept(wide, cell, trial)
                 left, water, now = left - share, water + gained, then
         share = max(share * min(max(0.1, 0.8 / (strain + 1e-30)), 4.0), _SHORTEST)
+    return water
+
+
+@routine
+def _even_sub_steps(
+    wide: np.ndarray,
+    cell: _Cell,
+    surroundings: Bath,
+    spread: _Spread | None,
+    path: tuple,
+    sensitivity: float,
+    whole: _Stint,
+    trial: np.ndarray,
+    count: int,
+) -> float:
+    """Likewise in `count` sub-steps, each after its share of the flow's change (Dziekan et al., Eq. B1)."""
+    water = 0.0
+    for number in range(1, count + 1):
+        stint = _Stint(whole.time / count, number / count, whole.solute)
+        now = _excess(cell, path, stint.done, water)
+        bath = Bath(max(now, -1.0), surroundings.medium, surroundings.drag)
+        uptake, response = _uptake(wide, cell, bath, spread, stint)
+        weight = _implicitness(sensitivity * response)
+        mean = now - weight * sensitivity * uptake / (1.0 + weight * sensitivity * response)
+        bath = Bath(max(mean, -1.0), surroundings.medium, surroundings.drag)
+        water += _try_growth(wide, cell, bath, spread, stint, trial)
+        _accept(wide, cell, trial)
     return water
 
 
@@ -219,6 +291,40 @@ def take_census(rows: Rows, air: Air, census: Census, column: int, at: int, k: i
     air.ql[at] = MASS_PER_CUBED_RADIUS * cubes / air.mass[k]
 
 
+@point
+def _exchange(
+    wide: np.ndarray,
+    air: Air,
+    rules: Rules,
+    cell: _Cell,
+    place: tuple[int, int],
+    spread: _Spread | None,
+    before: tuple[float, float],
+    table: np.ndarray,
+    trial: np.ndarray,
+) -> None:
+    """One step of a cell, whose air starts from the theta and qv in `before`."""
+    (at, k), (theta, qv), whole = place, before, _Stint(rules.step, 1.0, rules.solute)
+    bath = Bath(table[0, k], Medium(table[2, k], table[3, k], table[4, k]), drag_at(rules.drag, k))
+    limit, water = -_CLEAR_FEEDBACK * table[0, k] / table[1, k], math.inf
+    if limit > 0.0:
+        water = _try_growth(wide, cell, bath, spread, whole, trial)
+    if -limit <= water <= min(limit, max(air.qv[at], 0.0)):
+        _accept(wide, cell, trial)
+    else:
+        path = (
+            (theta + air.base) * air.exner[k],
+            (air.theta[at] - theta) * air.exner[k],
+            qv,
+            air.qv[at] - qv,
+        )
+        if rules.substeps:
+            water = _even_sub_steps(wide, cell, bath, spread, path, table[1, k], whole, trial, rules.substeps)
+        else:
+            water = _sub_steps(wide, cell, bath, spread, path, table[1, k], whole, trial)
+    give_to_particles(air, at, k, water)
+
+
 @kernel
 def condense(
     column: int,
@@ -237,20 +343,55 @@ def condense(
         first, count, at = rows.first[column, k], rows.count[column, k], base + k
         if count and rules.enabled:
             cell = _Cell(first, first + count, air.pressure[k], MASS_PER_CUBED_RADIUS / air.mass[k])
-            bath = Bath(table[0, k], Medium(table[2, k], table[3, k], table[4, k]), drag_at(rules.drag, k))
-            limit, water = -_CLEAR_FEEDBACK * table[0, k] / table[1, k], math.inf
-            if limit > 0.0:
-                water = _try_growth(rows.wide, cell, bath, rules.step, rules.solute, trial)
-            if -limit <= water <= min(limit, max(air.qv[at], 0.0)):
-                _accept(rows.wide, cell, trial)
-            else:
-                theta, qv = np.float64(air.old_theta[at]), np.float64(air.old_qv[at])
-                path = (
-                    (theta + air.base) * air.exner[k],
-                    (air.theta[at] - theta) * air.exner[k],
-                    qv,
-                    air.qv[at] - qv,
-                )
-                water = _sub_steps(rows.wide, cell, bath, path, table[1, k], rules.step, rules.solute, trial)
-            give_to_particles(air, at, k, water)
+            before = np.float64(air.old_theta[at]), np.float64(air.old_qv[at])
+            _exchange(rows.wide, air, rules, cell, (at, k), None, before, table, trial)
+        take_census(rows, air, census, column, at, k)
+
+
+@point
+def _mean_by_uptake(wide: np.ndarray, cell: _Cell, values: np.ndarray) -> float:
+    total, norm = 0.0, 1e-300
+    for start in range(cell.first, cell.stop, WIDTH):
+        at = span(start, cell.stop)
+        share = wide[WEIGHT][at] * wide[RADIUS][at]
+        total, norm = total + lane_sum(share * double(values[at]), at), norm + lane_sum(share, at)
+    return total / norm
+
+
+@kernel
+def condense_apart(
+    column: int,
+    worker: int,
+    mesh: Mesh,
+    rows: Rows,
+    air: Air,
+    census: Census,
+    rules: Rules,
+    tables: np.ndarray,
+    scratch: np.ndarray,
+    own: np.ndarray,
+    remembered: bool,
+) -> None:
+    """If `remembered`, `own` is the supersaturation that each particle's last step ended in, and is renewed.
+
+    That is the per-particle scheme of Dziekan et al. (2019), with one number standing for the theta, qv and
+    pressure that it keeps. Otherwise `own` is a fixed excess over the cell's supersaturation.
+    """
+    base, table, trial = column_start(mesh, column) + GHOST, tables[worker], scratch[worker, 0]
+    _survey(mesh, air, rules, base, table)
+    for k in range(mesh.nz):
+        first, count, at = rows.first[column, k], rows.count[column, k], base + k
+        if count and rules.enabled:
+            cell = _Cell(first, first + count, air.pressure[k], MASS_PER_CUBED_RADIUS / air.mass[k])
+            spread = _Spread(own, 0.0, 0.0)
+            before = np.float64(air.old_theta[at]), np.float64(air.old_qv[at])
+            if remembered:
+                spread, theta = _Spread(own, _mean_by_uptake(rows.wide, cell, own), 1.0), air.theta[at]
+                qv = vapor_at((theta + air.base) * air.exner[k], spread.center, cell.pressure)
+                before = np.float64(theta), qv
+            _exchange(rows.wide, air, rules, cell, (at, k), spread, before, table, trial)
+        if count and remembered:
+            excess = single(cell_state(air, at, k)[1])
+            for slot in range(first, first + count):
+                own[slot] = excess
         take_census(rows, air, census, column, at, k)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lcm.case.settings import Case
+from lcm.case.settings import Case, filled_levels
 from lcm.compute.random import Purpose, stream
 from lcm.compute.timers import Timers
 from lcm.domain.block import Block
@@ -13,9 +13,10 @@ from lcm.domain.grid import Reference
 from lcm.particles.activation import ACCOUNT, Activation
 from lcm.particles.collision import RECORD_SIZE, Collider, Meeting
 from lcm.particles.collision_kernel import collision_kernel
-from lcm.particles.condensation import Air, Census, Rules, condense
+from lcm.particles.condensation import Air, Census
+from lcm.particles.condenser import Condenser, condensation_rows
 from lcm.particles.rebin import Parcel, Rebinner
-from lcm.particles.release import release
+from lcm.particles.release import Source, release
 from lcm.particles.store import Store
 from lcm.particles.tracking import TRACKING_NARROW, TRACKING_WIDE, Tracker
 from lcm.particles.transport import Motion, move
@@ -44,7 +45,8 @@ class Population:
     def __init__(self, case: Case, block: Block, reference: Reference, timers: Timers) -> None:
         self.block, self._case, self._timers = block, case, timers
         tracking, tallying, levels = case.history.enabled, case.events.activation, block.grid.nz
-        self.store = Store(block, TRACKING_WIDE * tracking, TRACKING_NARROW * tracking + ACCOUNT * tallying)
+        narrow = TRACKING_NARROW * tracking + ACCOUNT * tallying + condensation_rows(case.condensation)
+        self.store = Store(block, TRACKING_WIDE * tracking, narrow)
         self.tracker = Tracker(case, self.store) if tracking else None
         self._activation = Activation(self.store) if tallying else None
         self.census = Census(*np.zeros((3, block.columns, levels)))
@@ -53,9 +55,7 @@ class Population:
         self.happenings = Happenings()
 
         self._drag = drag(case.collision.fall_speed, reference.temperature, reference.pressure)
-        growth = case.condensation
-        self._rules = Rules(case.time.step, growth.enabled, growth.solute, growth.accommodation, self._drag)
-        self._tables = np.empty((block.team.size, 5, levels + 16))
+        self.condenser = Condenser(self.store, self.census, case.condensation, case.time.step, self._drag)
         self._rebinner = Rebinner(self.store)
         self._collider = Collider(self.store, self.census, tracking or tallying or case.events.collision)
         self._volume, name = block.grid.volume, case.collision.kernel
@@ -64,7 +64,10 @@ class Population:
         )
 
     def release(self, air: Air) -> None:
-        release(self._case, self.store, air, self.census, self._rules)
+        case = self._case
+        source = Source(case.aerosol, case.particles, case.seed, filled_levels(case, self.block.grid))
+        release(source, self.store, air, self.census, self.condenser.rules)
+        self.condenser.remember(air)
         if self.tracker:
             self.tracker.start()
             self._follow_large(self.tracker)
@@ -85,7 +88,7 @@ class Population:
         block, store, settings = self.block, self.store, self._case.particles
         with self._timers("transport"):
             motion = Motion(
-                self._rules.step, stream(self._case.seed, Purpose.SUBGRID_VELOCITY, number),
+                self._case.time.step, stream(self._case.seed, Purpose.SUBGRID_VELOCITY, number),
                 settings.sgs_velocities, settings.settling, settings.interpolation == "trilinear",
                 eddies.wind, eddies.tke, eddies.viscosity, self._drag, block.grid.faces, self.fallout,
             )  # fmt: skip
@@ -95,12 +98,8 @@ class Population:
             self.happenings.fallen = self._rebinner.deliver()
 
     def condense(self, air: Air, time: float) -> None:
-        block, store = self.block, self.store
         with self._timers("condensation"):
-            scratch = self._tables, store.real_scratch
-            condense(
-                block.team, block.columns, block.mesh, store.rows, air, self.census, self._rules, *scratch
-            )
+            self.condenser.step(air)
         if self._activation:
             with self._timers("logging"):
                 self.happenings.verdicts.append(self._activation.after_condensation(air, time))
@@ -110,7 +109,13 @@ class Population:
             return
         key = stream(self._case.seed, Purpose.COLLISION, number)
         meeting = Meeting(
-            self._rules.step, key, self._kernel, dissipation, self._drag, self._volume, self.collision_totals
+            self._case.time.step,
+            key,
+            self._kernel,
+            dissipation,
+            self._drag,
+            self._volume,
+            self.collision_totals,
         )
         if self.tracker:
             with self._timers("logging"):

@@ -1,8 +1,10 @@
 """Fills the cells with particles, each in equilibrium with its cell's air."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from lcm.case.settings import Case, filled_levels
+from lcm.case.tables import Mode, ParticlesTable
 from lcm.compute.elementwise import double, exp, log, single
 from lcm.compute.kernels import kernel
 from lcm.compute.lanes import WIDTH, span
@@ -16,6 +18,13 @@ from lcm.physics.fall_speed import drag_at
 from lcm.physics.koehler import effective_solute, medium
 
 _IN_SATURATED_AIR = -0.05  # there is no equilibrium there, so haze starts as if at 95 %
+
+
+class Source(NamedTuple):
+    aerosol: list[Mode]
+    particles: ParticlesTable
+    seed: int
+    levels: int  # that are filled, from the ground up
 
 
 @kernel
@@ -53,10 +62,10 @@ def _wet(column: int, worker: int, mesh: Mesh, rows: Rows, air: Air, census: Cen
         give_to_particles(air, base + k, k, census.water[column, k] / air.mass[k])
 
 
-def release(case: Case, store: Store, air: Air, census: Census, rules: Rules) -> None:
+def release(source: Source, store: Store, air: Air, census: Census, rules: Rules) -> None:
     """A particle's id is its global cell times `per_cell`, plus its index there."""
-    block, grid, per_cell = store.block, store.block.grid, case.particles.per_cell
-    levels, spectrum = filled_levels(case, grid), Spectrum(case.aerosol, case.particles)
+    block, grid, per_cell = store.block, store.block.grid, source.particles.per_cell
+    levels, spectrum = source.levels, Spectrum(source.aerosol, source.particles)
     store.lay_out(np.broadcast_to(per_cell * (np.arange(grid.nz) < levels), (block.columns, grid.nz)))
     for columns in store.batches():
         slots = store.slots(columns)
@@ -64,13 +73,13 @@ def release(case: Case, store: Store, air: Air, census: Census, rules: Rules) ->
             block.global_columns[columns, None] * grid.nz * per_cell + np.arange(levels * per_cell)
         ).ravel()
         cell, index = np.divmod(ids, per_cell)
-        radius, kappa, concentration = spectrum.draw(index, draws(stream(case.seed, Purpose.AEROSOL), ids))
-        if case.particles.random_weights:
-            concentration = 2.0 * concentration * draws(stream(case.seed, Purpose.AEROSOL, draw=1), ids)
+        radius, kappa, concentration = spectrum.draw(index, draws(stream(source.seed, Purpose.AEROSOL), ids))
+        if source.particles.random_weights:
+            concentration = 2.0 * concentration * draws(stream(source.seed, Purpose.AEROSOL, draw=1), ids)
         store["id"][slots], store["weight"][slots] = ids, concentration * grid.volume[cell % grid.nz]
         store["dry"][slots] = dry = radius * radius * radius
         store["solute"][slots] = kappa * dry
         for axis, name in enumerate("xyz"):
-            fraction = draws(stream(case.seed, Purpose.POSITION, draw=axis), ids)
+            fraction = draws(stream(source.seed, Purpose.POSITION, draw=axis), ids)
             store[name][slots] = np.floor(fraction * 2.0**24) * 2.0**-24
     _wet(block.team, block.columns, block.mesh, store.rows, air, census, rules)

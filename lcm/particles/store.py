@@ -76,7 +76,7 @@ class Store:
         """Drop all particles, and make zeroed slots for `count` in each cell."""
         edges = _spaced(count.sum(axis=1))
         first = edges[:-1, None] + np.cumsum(count, axis=1) - count
-        self._adopt(*self._allocate(edges[-1]), first, count.astype(np.int64), edges)
+        self._adopt(*self._allocate(edges[-1]), first, count.astype(np.int64, order="C"), edges)
 
     def make_room(self, needed: np.ndarray) -> None:
         """Slide the columns apart so that each holds `needed`. Cells keep their place in their column."""

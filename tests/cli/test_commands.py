@@ -32,7 +32,7 @@ def test_help_answers_without_numba():
 
 def test_every_ready_case_is_listed_shown_and_checked(lcm_says, tmp_path):
     names = [line.split()[0] for line in lcm_says("cases")[1].splitlines()]
-    assert names == ["bubble", "bubble_thesis", "dry_cbl"]
+    assert {"bubble", "bubble_thesis", "dry_cbl", "parcel", "cloud_edge"} <= set(names)
     for name in names:
         (tmp_path / "mine.toml").write_text(lcm_says("show", name)[1])
         status, output, _ = lcm_says("check", "mine.toml")

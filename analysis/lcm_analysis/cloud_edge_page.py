@@ -1,0 +1,73 @@
+"""The report of a cloud-edge experiment."""
+
+from collections.abc import Iterator
+
+from lcm_analysis import cloud_edge_figures as figures
+from lcm_analysis import page
+from lcm_analysis.run import Run, dataset
+from lcm_analysis.style import plain
+
+_SHOWN_TIMES = (1.0, 10.0, 100.0, 1000.0)  # s
+
+
+def sections(run: Run) -> Iterator[str]:
+    edge, series, theory = run.case["cloud_edge"], run.timeseries, dataset(run, "theory.nc")
+    time, phase = edge["advection_time"], float(theory["cloud_phase_time"])
+    yield page.numbers(
+        {
+            "Peak supersaturation": f"{plain(float(series['supersaturation'].max()) * 100.0)} %",
+            "Analytic peak": f"{plain(float(theory['analytic_supersaturation'][-1]) * 100.0)} %",
+            "Activated at the end (0.5 is right)": plain(float(series["activated_fraction"][-1])),
+            "Advection time": f"{plain(time)} s",
+            "Phase relaxation time": f"{plain(phase)} s",
+            "Evaporation time": f"{plain(float(theory['evaporation_time']))} s",
+            "Computing time": f"{plain(sum(run.info['seconds'].values()))} s",
+        }
+    )
+    yield page.paragraph("Figure numbers are those of chapter 3 of Hoffmann (2017).")
+    yield page.heading("This cloud")
+    if edge["cells"] > 2:
+        caption = "The row at a few times (above), and as a whole over time (below)."
+        yield page.picture(figures.draw_row(dataset(run, "row.nc"), series), caption)
+    else:
+        own = {time: series.assign(progress=series["time"] / time)}
+        yield page.picture(
+            figures.draw_crossings(own, theory["analytic_supersaturation"]), "The box that the cloud enters."
+        )
+        if not edge["matrix"]:
+            yield from _edge_and_water(own)
+    yield page.heading("Theory")
+    yield page.picture(
+        figures.draw_analytic(theory, time),
+        "Fig. 1. The analytic peak, which is highest on the dashed line. The dot is this cloud.",
+    )
+    yield page.picture(
+        figures.draw_activation_time(theory), "Fig. 2. The activation time. In the white area there is none."
+    )
+    yield page.heading("The matrix of clouds and advection times")
+    if edge["matrix"]:
+        yield from _matrix(run)
+    else:
+        yield page.paragraph("It was off. Run again with `--set cloud_edge.matrix=true` for Figs. 3 to 7.")
+
+
+def _matrix(run: Run) -> Iterator[str]:
+    matrix = dataset(run, "matrix.nc")
+    cloud = matrix.isel(droplet_radius=1, phase_time=2)
+    crossings = {time: cloud.sel(advection_time=time) for time in _SHOWN_TIMES}
+    yield page.picture(
+        figures.draw_crossings(crossings, None),
+        "Fig. 3. A cloud of 100 particles per cm³, half of them droplets of 10 µm, enters a box.",
+    )
+    yield page.picture(figures.draw_peaks(matrix), "Fig. 4. Spurious supersaturation with droplets of 10 µm.")
+    yield page.picture(
+        figures.draw_final_fractions(matrix), "Fig. 5. Spurious activation and deactivation: 0.5 is right."
+    )
+    yield from _edge_and_water(crossings)
+
+
+def _edge_and_water(crossings: figures.Crossings) -> Iterator[str]:
+    yield page.picture(figures.draw_edge(crossings), "Fig. 6. The foremost activated particle.")
+    yield page.picture(
+        figures.draw_condensation(crossings), "Fig. 7. Condensation, by where particles started."
+    )

@@ -1,0 +1,111 @@
+"""Runs a cloud-edge case, and gathers what its figures need."""
+
+import itertools
+from collections.abc import Callable
+
+import numpy as np
+
+from lcm import timescales
+from lcm.case.cloud_edge import BOXES, CloudEdgeCase
+from lcm.models.cloud_edge.boxes import cross
+from lcm.models.result import Result, Tick
+from lcm.output.netcdf import Fixed
+
+# Table 1: three droplet radii, each with the concentrations that give the same five phase relaxation times.
+_RADII = np.array([5e-6, 10e-6, 15e-6])
+_CONCENTRATIONS = 1e5 * 10.0 ** -np.arange(5.0) / _RADII[:, None]  # m^-3, of all particles
+_ADVECTION_TIMES = np.array([1.0, 2.0, 5.0, 10.0, 20.0, 50.0, 100.0, 200.0, 500.0, 1000.0])
+_PROGRESS = np.linspace(0.0, 1.0, 201)
+_TICK_STEPS = 20
+
+
+def simulate(case: CloudEdgeCase, tick: Tick) -> Result:
+    edge, size, done = case.cloud_edge, case.size(), itertools.count(1)
+    more = sum(case.steps_across(time, BOXES) for time in _ADVECTION_TIMES) * edge.matrix
+    end = case.crossings() * edge.advection_time
+
+    def after_step() -> None:
+        if (count := next(done)) % _TICK_STEPS == 0 or count == size.steps + more:
+            tick(end * count / (size.steps + more), end)
+
+    files = {"theory.nc": _theory(case)}
+    if edge.cells == BOXES:
+        cloud = np.array([case.aerosol[0].concentration]), np.array([edge.droplet_radius])
+        series = {
+            name: both[0] for name, both in cross(case, *cloud, edge.advection_time, after_step).items()
+        }
+    else:
+        from lcm.models.cloud_edge.row import carry  # with the whole LES, which boxes can do without
+
+        series, files["row.nc"] = carry(case, after_step)
+    series = {"time": np.linspace(0.0, end, size.steps + 1)} | series
+    files["timeseries.nc"] = {name: (("time",), values) for name, values in series.items()}
+    if edge.matrix:
+        files["matrix.nc"] = _matrix(case, after_step)
+    active = size.particles // BOXES if edge.cells == BOXES else size.particles
+    work = size.steps * active + more * _CONCENTRATIONS.size * case.particles.per_cell
+    return Result(files, end, size.steps, size.cells, work)
+
+
+def _time_above_zero(excess: np.ndarray) -> np.ndarray:
+    """As a share of the last axis, with the values linear between steps."""
+    low, high = np.minimum(excess[..., 1:], excess[..., :-1]), np.maximum(excess[..., 1:], excess[..., :-1])
+    return np.clip(high / np.maximum(high - low, 1e-300), 0.0, 1.0).mean(axis=-1)
+
+
+def _matrix(case: CloudEdgeCase, after_step: Callable[[], object]) -> Fixed:
+    clouds = _CONCENTRATIONS.ravel(), np.repeat(_RADII, _CONCENTRATIONS.shape[1])
+    found: dict[str, list[np.ndarray]] = {}
+    for time in _ADVECTION_TIMES:
+        series = cross(case, *clouds, time, after_step)
+        excess = series["supersaturation"]
+        progress = np.linspace(0.0, 1.0, excess.shape[1])
+        results = {
+            "peak_supersaturation": excess.max(axis=1),
+            "supersaturated_share": _time_above_zero(excess),
+            "final_activated_fraction": series["activated_fraction"][:, -1],
+        }
+        for name, members in series.items():
+            results[name] = np.array([np.interp(_PROGRESS, progress, values) for values in members])
+        for name, values in results.items():
+            found.setdefault(name, []).append(values.reshape(_CONCENTRATIONS.shape + values.shape[1:]))
+    deficit, axes = (
+        case.cloud_edge.relative_humidity - 1.0,
+        ("advection_time", "droplet_radius", "phase_time"),
+    )
+    return {
+        "advection_time": (axes[:1], _ADVECTION_TIMES),
+        "droplet_radius": (axes[1:2], _RADII),
+        "phase_time": (axes[2:], timescales.phase_relaxation_time(0.5 * _CONCENTRATIONS[0], _RADII[0])),
+        "progress": (("progress",), _PROGRESS),
+        "concentration": (axes[1:], _CONCENTRATIONS),
+        "evaporation_time": (axes[1:2], timescales.evaporation_time(_RADII, deficit)),
+        **{
+            name: ((*axes, "progress")[: parts[0].ndim + 1], np.array(parts)) for name, parts in found.items()
+        },
+    }
+
+
+def _theory(case: CloudEdgeCase) -> Fixed:
+    edge, mode = case.cloud_edge, case.aerosol[0]
+    times, dry, excess = np.logspace(-2, 3, 101), np.logspace(-8, -6, 41), np.logspace(-4, -1, 46)
+    phase = timescales.phase_relaxation_time(0.5 * mode.concentration, edge.droplet_radius)
+    deficit = edge.relative_humidity - 1.0
+    course = timescales.edge_supersaturation(
+        _PROGRESS * edge.advection_time, phase, edge.advection_time, deficit
+    )
+    axes = {"phase_time": times, "advection_time": times, "dry_radius": dry, "supersaturation": excess}
+    return {
+        **{name: ((name,), values) for name, values in (axes | {"progress": _PROGRESS}).items()},
+        "relative_peak": (
+            ("phase_time", "advection_time"),
+            timescales.peak_supersaturation(times[:, None], times),
+        ),
+        "activation_time": (
+            ("supersaturation", "dry_radius"),
+            timescales.activation_time(dry, excess[:, None], max(mode.kappa, 1e-6)),
+        ),
+        "analytic_supersaturation": (("progress",), course),
+        "cloud_phase_time": ((), phase),
+        "evaporation_time": ((), timescales.evaporation_time(edge.droplet_radius, deficit)),
+    }

@@ -1,0 +1,61 @@
+"""One parcel in a prescribed updraft."""
+
+from typing import Any
+
+import numpy as np
+
+from lcm.case.parcel import SPECTRA, ParcelCase
+from lcm.domain.clock import ticks
+from lcm.models.parcel.parcels import MEASURES, Parcels
+from lcm.models.result import Result, Tick
+from lcm.output.netcdf import Fixed
+from lcm.particles.condensation import vapor_at
+
+_TICK_WORK = 20_000  # particle steps between two looks at the clock and the signals
+
+
+def simulate(case: ParcelCase, tick: Tick) -> Result:
+    start, size = case.parcel, case.size()
+    times = np.arange(size.steps + 1) * float(ticks(case.time.step)) / 1e9
+    heights = start.height(times)
+    qv = vapor_at(start.temperature, start.relative_humidity - 1.0, start.pressure)
+    state = np.array([start.temperature]), np.array([start.pressure]), np.array([qv])
+    parcels, rises = Parcels(case, state, heights.max()), np.diff(heights)
+    store, stride = parcels.cells.store, max(1, _TICK_WORK // size.particles)
+    slots, pictured = store.slots(), set(np.linspace(0, size.steps, SPECTRA).round().astype(int).tolist())
+    recorded, records, particles = [], [], []
+    for step in range(size.steps + 1):
+        if step:
+            parcels.step(rises[step - 1 : step])
+        if step in (0, size.steps) or parcels.clock.due(case.output.timeseries):
+            recorded.append(step)
+            records.append(parcels.measure())
+        if step in pictured:
+            dry = store["dry"][slots]
+            concentration = store["weight"][slots] / parcels.volume[0]
+            particles.append(
+                (store["radius"][slots], np.cbrt(dry), store["solute"][slots] / dry, concentration)
+            )
+        if step % stride == 0 or step == size.steps:
+            tick(times[step], times[-1])
+
+    series: dict[str, Any] = {
+        "time": times[recorded],
+        "z": heights[recorded],
+        "w": start.speed(times[recorded]),
+    }
+    series |= zip(MEASURES, np.concatenate(records).T, strict=True)
+    files = {
+        "timeseries.nc": {name: (("time",), values) for name, values in series.items()},
+        "spectra.nc": _spectra(times[sorted(pictured)], np.array(particles)),
+    }
+    return Result(dict(files), float(times[-1]), size.steps, 1, size.steps * size.particles)
+
+
+def _spectra(times: np.ndarray, particles: np.ndarray) -> Fixed:
+    names = ("radius", "dry_radius", "kappa", "concentration")
+    return {
+        "time": (("time",), times),
+        "id": (("id",), np.arange(particles.shape[2])),
+        **{name: (("time", "id"), particles[:, n]) for n, name in enumerate(names)},
+    }

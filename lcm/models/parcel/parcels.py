@@ -1,0 +1,150 @@
+"""Closed, adiabatic parcels, each at its own height. They are the levels of one column of cells."""
+
+import math
+
+import numpy as np
+
+from lcm.case.parcel import ParcelCase
+from lcm.compute.across import lane_sum
+from lcm.compute.elementwise import where
+from lcm.compute.kernels import kernel, point
+from lcm.compute.lanes import WIDTH, Real, span
+from lcm.compute.random import Purpose, stream
+from lcm.domain.block import GHOST, Mesh, column_start
+from lcm.domain.clock import Clock, ticks
+from lcm.models.cells import Cells
+from lcm.particles.collision import Collider, Meeting
+from lcm.particles.collision_kernel import collision_kernel
+from lcm.particles.condensation import Air, Census, cell_state
+from lcm.particles.release import Source
+from lcm.particles.store import DRY, RADIUS, SOLUTE, WEIGHT, Rows
+from lcm.physics.air import MOLAR_MASS_RATIO, virtual_excess
+from lcm.physics.constants import (
+    DROPLET_RADIUS,
+    DRY_GAS_CONSTANT,
+    GRAVITY,
+    HEAT_CAPACITY,
+    MASS_PER_CUBED_RADIUS,
+    RAIN_RADIUS,
+    REFERENCE_PRESSURE,
+)
+from lcm.physics.fall_speed import drag
+from lcm.physics.koehler import curvature, effective_solute
+
+MEASURES = (
+    "supersaturation", "temperature", "theta", "pressure", "density", "qv", "ql", "qr",
+    "activated_concentration", "droplet_concentration", "mean_radius", "effective_radius",
+    "spectral_width", "largest_radius",
+)  # fmt: skip
+_DRAG_EVERY = 10.0  # s; fall speeds change by about 0.5 % in 100 m
+
+
+@point
+def _density(air: Air, at: int, k: int) -> float:
+    """Of the dry air."""
+    warmth = DRY_GAS_CONSTANT * air.theta[at] * air.exner[k]
+    return air.pressure[k] / (warmth * (1.0 + air.qv[at] / MOLAR_MASS_RATIO))
+
+
+@kernel
+def _lift(k: int, worker: int, mesh: Mesh, air: Air, rise: np.ndarray, volume: np.ndarray) -> None:
+    """The pressure is hydrostatic for the parcel's own density."""
+    at = column_start(mesh, 0) + GHOST + k
+    theta, qv = air.theta[at], air.qv[at]
+    exner = air.exner[k] - GRAVITY * rise[k] / (
+        HEAT_CAPACITY * theta * (1.0 + virtual_excess(qv, air.ql[at]))
+    )
+    pressure = REFERENCE_PRESSURE * exner ** (HEAT_CAPACITY / DRY_GAS_CONSTANT)
+    # Sub-steps keep the pressure fixed, so they start from the old temperature and vapor pressure.
+    vapor = air.pressure[k] / pressure * qv / (qv + MOLAR_MASS_RATIO)
+    air.old_theta[at], air.old_qv[at] = theta * air.exner[k] / exner, MOLAR_MASS_RATIO * vapor / (1.0 - vapor)
+    air.exner[k], air.pressure[k] = exner, pressure
+    volume[k] = air.mass[k] / _density(air, at, k)
+
+
+@kernel
+def _measure(k: int, worker: int, mesh: Mesh, rows: Rows, air: Air, census: Census, out: np.ndarray) -> None:
+    at, stop = column_start(mesh, 0) + GHOST + k, rows.first[0, k] + rows.count[0, k]
+    (temperature, excess), density = cell_state(air, at, k), _density(air, at, k)
+    kelvin, per_volume = curvature(temperature), density / air.mass[k]
+    activated, rain, number, first, second, third = 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
+    for start in range(rows.first[0, k], stop, WIDTH):
+        some = span(start, stop)
+        radius, weight, dry = rows.wide[RADIUS][some], rows.wide[WEIGHT][some], rows.wide[DRY][some]
+        square, drops = radius * radius, where(radius > DROPLET_RADIUS, weight, 0.0)
+        beyond = square * kelvin > 3.0 * effective_solute(dry, rows.wide[SOLUTE][some])
+        activated += lane_sum(where(beyond, weight, 0.0), some)
+        rain += lane_sum(where(radius > RAIN_RADIUS, weight * (square * radius - dry), 0.0), some)
+        number, first = number + lane_sum(drops, some), first + lane_sum(drops * radius, some)
+        second, third = (
+            second + lane_sum(drops * square, some),
+            third + lane_sum(drops * square * radius, some),
+        )
+    mean, mean_square = first / (number + 1e-300), second / (number + 1e-300)
+    values = (
+        excess, temperature, air.theta[at], air.pressure[k], density, air.qv[at], air.ql[at],
+        MASS_PER_CUBED_RADIUS * rain / air.mass[k], activated * per_volume, number * per_volume, mean,
+        third / (second + 1e-300), math.sqrt(max(mean_square - mean * mean, 0.0)), census.largest[0, k],
+    )  # fmt: skip
+    for item in range(len(values)):
+        out[k, item] = values[item]
+
+
+class Parcels:
+    """`state` is each parcel's temperature, pressure and qv. Each rises by `highest` [m] at most."""
+
+    def __init__(
+        self, case: ParcelCase, state: tuple[np.ndarray, np.ndarray, np.ndarray], highest: Real
+    ) -> None:
+        self._case, self.clock, self.count = case, Clock(ticks(case.time.step)), state[0].size
+        self.cells = cells = Cells(
+            1, case.parcel.volume, state, case.condensation, case.time.step, case.collision.fall_speed
+        )
+        cells.release(Source(case.aerosol, case.particles.in_full(), case.seed, self.count))
+        self.volume = np.full(self.count, case.parcel.volume)
+        self._dissipation = cells.block.fields(1, np.float64)[0]
+        self.dissipation = cells.block.interior(self._dissipation)[0, 0]
+        self.dissipation[:] = case.parcel.dissipation
+        self._collider = None
+        if case.collision.kernel != "none":
+            # The kernel's bounds must hold in the coldest and thinnest air on the way.
+            cooling = 1.0 - GRAVITY * highest / (HEAT_CAPACITY * state[0])
+            thinnest = (state[1] * cooling ** (HEAT_CAPACITY / DRY_GAS_CONSTANT)).min()
+            temperatures = np.array([state[0].mean(), (state[0] * cooling).min()])
+            extremes = drag(case.collision.fall_speed, temperatures, np.array([state[1].mean(), thinnest]))
+            self._kernel = collision_kernel(case.collision.kernel, case.collision.golovin_b, extremes)
+            self._collider, self._totals = Collider(cells.store, cells.census, False), np.zeros((1, 2))
+
+    def step(self, rise: np.ndarray) -> None:
+        """One time step, in which each parcel gains its `rise` [m]."""
+        cells, block, case = self.cells, self.cells.block, self._case
+        self.clock.tick()
+        _lift(block.team, self.count, block.mesh, cells.air, rise, self.volume)
+        if self.clock.due(_DRAG_EVERY):
+            now = drag(case.collision.fall_speed, cells.theta[0] * cells.air.exner, cells.air.pressure)
+            for profile, values in zip(cells.drag[1:], now[1:], strict=True):
+                np.copyto(np.asarray(profile), values)
+        cells.condenser.step(cells.air)
+        if self._collider:
+            key = stream(case.seed, Purpose.COLLISION, self.clock.steps)
+            self._collider.collide(
+                Meeting(
+                    case.time.step,
+                    key,
+                    self._kernel,
+                    self._dissipation,
+                    cells.drag,
+                    self.volume,
+                    self._totals,
+                )
+            )
+
+    def retire(self, which: np.ndarray) -> None:
+        """Spend no more work on these parcels."""
+        self.cells.store.rows.count[0, which] = 0
+
+    def measure(self) -> np.ndarray:
+        """By parcel, the values of `MEASURES`."""
+        cells, block, out = self.cells, self.cells.block, np.empty((self.count, len(MEASURES)))
+        _measure(block.team, self.count, block.mesh, cells.store.rows, cells.air, cells.census, out)
+        return out

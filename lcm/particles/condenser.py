@@ -1,0 +1,42 @@
+"""Launches condensation with the sub-stepping that a case asks for. Every model with particles uses it."""
+
+import numpy as np
+
+from lcm.case.tables import Condensation
+from lcm.particles.condensation import Air, Census, Rules, condense, condense_apart
+from lcm.particles.store import Store
+from lcm.physics.fall_speed import Drag
+
+_MEMORY = "last_supersaturation"
+
+
+def condensation_rows(settings: Condensation) -> tuple[str, ...]:
+    """The float32 rows that the store needs."""
+    return (_MEMORY,) * (settings.substepping == "per_particle")
+
+
+class Condenser:
+    def __init__(self, store: Store, census: Census, settings: Condensation, step: float, drag: Drag) -> None:
+        self._store, self._census, self._remembers = store, census, bool(condensation_rows(settings))
+        self.rules = Rules(
+            step, settings.enabled, settings.solute, settings.accommodation, drag, settings.substeps
+        )
+        self._tables = np.empty((store.block.team.size, 5, store.block.grid.nz + 16))
+
+    def remember(self, air: Air) -> None:
+        """Call this once particles have been put into their cells from nowhere."""
+        if self._remembers:
+            self._launch(air, self.rules._replace(enabled=False), None)
+
+    def step(self, air: Air, offsets: np.ndarray | None = None) -> None:
+        """`offsets`, float32 by slot, are added to the cell's supersaturation under the per-cell scheme."""
+        self._launch(air, self.rules, offsets)
+
+    def _launch(self, air: Air, rules: Rules, offsets: np.ndarray | None) -> None:
+        store, block = self._store, self._store.block
+        shared = block.mesh, store.rows, air, self._census, rules, self._tables, store.real_scratch
+        own = store[_MEMORY] if self._remembers else offsets
+        if own is None:
+            condense(block.team, block.columns, *shared)
+        else:
+            condense_apart(block.team, block.columns, *shared, own, self._remembers)
