@@ -29,6 +29,7 @@ __all__ = [
     "replay",
     "resume",
     "run",
+    "sweep",
     "timescales",
 ]
 

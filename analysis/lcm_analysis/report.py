@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from lcm_analysis import curves, page, report_rain
+from lcm_analysis import curves, page, report_rain, sweep_page
 from lcm_analysis.activation import activation_summary
 from lcm_analysis.activation_figures import plot_activation
 from lcm_analysis.conventions import CLOUDY_WATER
@@ -40,11 +40,15 @@ Followed = Callable[[], pd.DataFrame]
 
 
 def write_report(path: str | os.PathLike[str]) -> Path:
-    """Write `report.html` into a run folder, finished or not, and return its path."""
-    run = open_run(path)
+    """Write `report.html` into the folder of a run, finished or not, or of a sweep, and return its path."""
+    if os.path.exists(Path(path, "sweep.json")) and not os.path.exists(Path(path, "run.json")):
+        title, body = sweep_page.contents(Path(path))
+    else:
+        run = open_run(path)
+        title, body = run.case["name"], _body(run)
     with matplotlib.style.context("default"):  # the margins are made for its fonts
-        text = page.document(run.case["name"], _body(run))
-    draft, target = run.path / ".report.html.draft", Path(path) / "report.html"
+        text = page.document(title, body)
+    draft, target = Path(path, ".report.html.draft"), Path(path, "report.html")
     try:
         draft.write_text(text, encoding="utf-8", errors="replace")
         os.replace(draft, target)

@@ -76,7 +76,7 @@ def draw_series(series: xr.Dataset) -> Figure:
     axes[1].plot(time, 1e-6 * series["droplet_concentration"], color=BLUE, label="droplets")
     axes[1].plot(time, 1e-6 * series["activated_concentration"], color=ORANGE, label="activated")
     axes[2].plot(time, mean, color=BLUE, label="mean ± width")
-    axes[2].fill_between(time, mean - width, mean + width, color=BLUE, alpha=0.2, lw=0)
+    axes[2].fill_between(time, np.maximum(mean - width, 0.0), mean + width, color=BLUE, alpha=0.2, lw=0)
     axes[2].plot(time, 1e6 * series["effective_radius"], color=ORANGE, label="effective")
     axes[3].plot(time, 1e3 * series["ql"], color=BLUE)
     axes[4].plot(time, series["z"], color=BLUE)
@@ -138,7 +138,7 @@ def _histogram(panel: Axes, edges: np.ndarray, number: np.ndarray, color: str) -
 
 def draw_edges(spectra: xr.Dataset) -> Figure:
     warm = "temperature_excess" in spectra
-    figure, axes = panels(1, 1 + warm, height=3.4, top=0.4, right=0.5 if warm else 0.2)
+    figure, axes = panels(1, 1 + warm, height=3.4, top=0.4, right=0.8 if warm else 0.2)
     time, drawn = spectra["time"].to_numpy(), []
     for part, name, color in _components(spectra):
         number = part["bin_concentration"].to_numpy()

@@ -13,6 +13,29 @@ def overrides(settings: list[str] | None) -> dict[str, Any]:
     return dict(map(parse_setting, settings or []))
 
 
+def variations(options: list[str]) -> dict[str, list[Any]]:
+    """From KEY=V1,V2,... A comma within brackets or quotes belongs to its value."""
+    varied: dict[str, list[Any]] = {}
+    for option in options:
+        dotted, _, text = (part.strip() for part in option.partition("="))
+        values, depth = [""], 0
+        for token in re.findall(r""""(?:[^"\\]|\\.)*"|'[^']*'|.""", text, re.DOTALL):
+            depth += (token in ("[", "{")) - (token in ("]", "}"))
+            if token == "," and not depth:
+                values.append("")
+            else:
+                values[-1] += token
+        if not dotted or depth or not all(value.strip() for value in values):
+            raise InputError(
+                f"--vary {option[:80]}: write KEY=V1,V2,... with no value empty and all brackets closed, "
+                "such as --vary seed=1,2,3"
+            )
+        if dotted in varied:
+            raise InputError(f"--vary {dotted}: is given twice. List all its values in one --vary.")
+        varied[dotted] = [parse_setting(f"{dotted}={value}")[1] for value in values]
+    return varied
+
+
 def seconds(option: str, text: str | None) -> float | None:
     """From 90, "1.5 h" or 01:30:00, with Slurm's days in front if need be."""
     if text is None:

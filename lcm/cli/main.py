@@ -164,8 +164,29 @@ def replay(
 
 
 @app.command()
+def sweep(
+    case: CaseName,
+    vary: Annotated[
+        list[str], typer.Option(metavar="KEY=V1,V2,...", help="A key and its values; repeat it for a grid.")
+    ],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The sweep's folder.")],
+    settings: Settings = None,
+    processes: Annotated[
+        int | None, typer.Option(metavar="N", help="Members to run at once; one on each core by default.")
+    ] = None,
+) -> None:
+    """Run a case over a grid of values, into one table; give it again to go on after a stop."""
+    from lcm.cli.arguments import overrides, variations
+
+    varied, changes = variations(vary), overrides(settings)
+    lcm.sweep(case, varied, out, changes, processes=processes, progress=lambda line: _say(line, error=True))
+    _say(f"Done. The table is {out.resolve() / 'sweep.parquet'}")
+    _say(f"The report is {out.resolve() / 'report.html'}")
+
+
+@app.command()
 def report(folder: Folder) -> None:
-    """Write a run's report.html anew."""
+    """Write the report.html of a run or a sweep anew."""
     import lcm_analysis
 
     try:

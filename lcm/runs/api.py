@@ -48,6 +48,7 @@ def begin(
     out: PathLike | None,
     options: tuple[int | None, bool, float | None, Progress | None],
     replay: dict[str, Any] | None,
+    report: bool = True,
 ) -> Path:
     (threads, overwrite, walltime, progress), record = options, new_record(replay)
     threads = plan(case, world(), threads)
@@ -65,7 +66,7 @@ def begin(
         else:
             world().from_root(prepare)
             Runner(Les(only_les(case, "run"), world(), threads), folder, stopper, record).run(progress)
-    return _report(folder)
+    return _report(folder) if report else folder.path
 
 
 def resume(
@@ -80,6 +81,16 @@ def resume(
 
     `overrides` may change `time.end` and the intervals of `[output]`.
     """
+    return _report(carry_on(folder, overrides, threads, walltime, progress))
+
+
+def carry_on(
+    folder: PathLike,
+    overrides: Mapping[str, Any] | None,
+    threads: int | None,
+    walltime: float | None,
+    progress: Progress | None,
+) -> RunFolder:
     ranks, home = world(), RunFolder(Path(folder))
     for dotted in overrides or {}:
         if dotted != "time.end" and not dotted.startswith("output."):
@@ -104,7 +115,7 @@ def resume(
             runner = Runner(Les(case, ranks, threads), home, stopper, record)
             runner.load_checkpoint()
             runner.run(progress)
-    return _report(home)
+    return home
 
 
 @contextlib.contextmanager

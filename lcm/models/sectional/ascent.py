@@ -36,7 +36,7 @@ def simulate(case: SectionalCase, tick: Tick) -> Result:
         name: (("time",), [row[name] for row in records]) for name in records[0]
     }
     files: dict[str, Fixed] = {
-        "timeseries.nc": series,
+        "timeseries.nc": series | {"w": (("time",), case.parcel.speed(series_times))},
         "spectra.nc": _axes(case, spectrum_times) | _on_final_bins(solver, spectra),
     }
     return Result(files, end, solver.steps)
