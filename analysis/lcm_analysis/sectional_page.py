@@ -156,7 +156,7 @@ def draw_edges(spectra: xr.Dataset) -> Figure:
         )
         lines = LineCollection(
             list(np.stack([path[:-1], path[1:]], axis=2).reshape(-1, 2, 2)),
-            array=0.5 * (excess[:-1] + excess[1:]).ravel(), cmap="coolwarm", norm=Normalize(-most, most), lw=1.0,
+            array=0.5 * (excess[:-1] + excess[1:]).ravel(), cmap="coolwarm", norm=Normalize(-most, most),
         )  # fmt: skip
         axes[1].add_collection(lines)
         figure.colorbar(lines, ax=axes[1], fraction=0.05, label="drop's temperature less the air's (mK)")

@@ -76,8 +76,8 @@ def _sections(table: pd.DataFrame, labels: dict[str, str]) -> Iterator[str]:
         yield page.picture(draw_results(table, results, key, labels[key], others), caption)
     yield page.heading("Members")
     yield page.paragraph(
-        f"{f'These are the first {_MOST_ROWS}. ' * (len(table) > _MOST_ROWS)}`sweep.parquet` has all results, "
-        "in SI. `lcm report` draws a member's own page in its folder, such as `members/0000`."
+        f"{f'These are the first {_MOST_ROWS}. ' * (len(table) > _MOST_ROWS)}`sweep.parquet` has all "
+        "results, in SI. `lcm report` draws a member's own page in its folder, such as `members/0000`."
     )
     shown = table[:_MOST_ROWS]
     columns = [shown["member"], *(shown[key] for key in labels), shown["status"]]

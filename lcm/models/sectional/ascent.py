@@ -1,7 +1,7 @@
 """Runs a sectional case, and gathers its time series and its spectra."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,8 @@ from lcm.models.sectional.solver import Solver
 from lcm.output.netcdf import Fixed
 from lcm.physics.constants import DROPLET_RADIUS, MASS_PER_CUBED_RADIUS
 from lcm.physics.koehler import critical_radius
+
+_Variables = dict[str, tuple[tuple[str, ...], Any]]
 
 
 class _Spectrum(NamedTuple):
@@ -42,7 +44,7 @@ def simulate(case: SectionalCase, tick: Tick) -> Result:
     return Result(files, end, solver.steps)
 
 
-def _axes(case: SectionalCase, times: np.ndarray) -> dict[str, tuple[tuple[str, ...], object]]:
+def _axes(case: SectionalCase, times: np.ndarray) -> _Variables:
     return {"time": (("time",), times), "z": (("time",), case.parcel.height(times))}
 
 
@@ -89,7 +91,7 @@ def _spectrum(solver: Solver, state: np.ndarray) -> _Spectrum:
     return _Spectrum(len(solver.splits), [drops.radius, excess, _beyond_critical(solver, state)])
 
 
-def _on_final_bins(solver: Solver, spectra: list[_Spectrum]) -> dict[str, tuple[tuple[str, ...], object]]:
+def _on_final_bins(solver: Solver, spectra: list[_Spectrum]) -> _Variables:
     """A split leaves a spectrum as it is, so those from before it can be given on the bins after it."""
     bins, refined = solver.equations.bins, []
     for made, fields in spectra:
@@ -99,7 +101,7 @@ def _on_final_bins(solver: Solver, spectra: list[_Spectrum]) -> dict[str, tuple[
     radius, excess, beyond = np.swapaxes(refined, 0, 1)
     order = np.lexsort((bins.dry_radius[bins.left], bins.kappa[bins.left]))
     sides = np.column_stack([bins.left, bins.right])[order]
-    variables: dict[str, tuple[tuple[str, ...], object]] = {
+    variables: _Variables = {
         "bin": (("bin",), np.arange(order.size)),
         "side": (("side",), [0, 1]),
         "kappa": (("bin",), bins.kappa[sides[:, 0]]),

@@ -40,6 +40,7 @@ class Bins(NamedTuple):
     def moments(self, radius: np.ndarray, smallest: float, largest: float) -> list[float]:
         """Z_0 to Z_3 of the particles between two radii (Eq. 25, where the width divides once)."""
         low, high = np.sort([radius[self.left], radius[self.right]], axis=0)
+        largest = min(largest, smallest + radius.max())  # it may be infinite
         inside = self.share_positive(radius - smallest) - self.share_positive(radius - largest)
         low, high = np.clip(low, smallest, largest), np.clip(high, smallest, largest)
         means = (sum(low**j * high ** (k - j) for j in range(k + 1)) / (k + 1) for k in range(4))

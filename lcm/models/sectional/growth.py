@@ -3,6 +3,7 @@
 Equation numbers and constants are those of Arabas and Pawlowska (2011). Vapor is per mass of dry air.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -171,4 +172,9 @@ class MaxwellMason(_PaperLaw):
         return ((1.0 + supersaturation(self, air) - surface) / (WATER_DENSITY * radius * resistance),)
 
 
-LAWS = {"particles": ParticleLaw, "maxwell_mason": MaxwellMason, "drop_temperature": DropTemperature}
+# By sectional.growth; each takes the accommodation coefficient.
+LAWS: dict[str, Callable[[float], Law]] = {
+    "particles": ParticleLaw,
+    "maxwell_mason": MaxwellMason,
+    "drop_temperature": DropTemperature,
+}
