@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from lcm.errors import InputError
 from lcm.physics.air import exner, vapor_diffusivity
-from lcm.physics.koehler import critical_radius, growth, medium
+from lcm.physics.koehler import activation_radius, growth, medium
 
 __all__ = [
     "activation_time",
@@ -79,7 +79,7 @@ def activation_time(
         values[..., None] for values in np.broadcast_arrays(*checked, np.asarray(supersaturation))
     )
     air, dry, solute = medium(warmth, weight, 1.0), size**3, kappa * size**3
-    critical = np.maximum(critical_radius(solute, air.curvature), size)
+    critical = np.maximum(activation_radius(dry, solute, air.curvature), size)
     haze, high = size, critical
     for _ in range(50):
         middle = np.sqrt(haze * high)

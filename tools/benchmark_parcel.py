@@ -48,7 +48,9 @@ def pysdm(step):
     dry, number = ConstantMultiplicity(aerosol).sample_deterministic(PARTICLES)
     attributes = air.init_attributes(n_in_dv=number, kappa=0.61, r_dry=dry)
     dynamics = AmbientThermodynamics(), Condensation()
-    model = Particulator(PARTICLES, environment=air, attributes=attributes, dynamics=dynamics)
+    model = Particulator(
+        PARTICLES, environment=air, attributes=attributes, dynamics=dynamics, requested_attributes=("radius",)
+    )
     model.advance(1)  # which compiles
 
     def run():

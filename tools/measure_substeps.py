@@ -20,6 +20,7 @@ SWAP = {
     "cloud_edge": {"advection_time": 2, "droplet_radius": 5.4e-6, "relative_humidity": 0.94},
     "aerosol.concentration": "104 cm^-3",
 }
+FAST_PARCEL = {"parcel.updraft": 5, "time.end": 30, "particles.per_cell": 8192, "aerosol.concentration": 3e9}
 ROW = {"cloud_edge": {"cells": 16, "advection_time": 10}}
 CUMULUS = {
     "grid.cells": [1, 48, 48],
@@ -39,7 +40,7 @@ def series(model, name, settings):
 
 
 def parcel_droplets(settings):
-    return series(ascent, "parcel", settings | {"time.end": 120})["activated_concentration"][-1]
+    return series(ascent, "parcel", FAST_PARCEL | settings)["activated_concentration"][-1]
 
 
 def cumulus(settings):
@@ -63,9 +64,7 @@ def cumulus(settings):
 
 def main():
     parcel_truth, (cloud_truth, _) = parcel_droplets({"time.step": 0.01}), cumulus({"time.step": 0.2})
-    print(
-        f"Short steps give {parcel_truth / 1e6:.1f} cm^-3 in the parcel, {cloud_truth / 1e6:.1f} in the cumulus."
-    )
+    print(f"With short steps [cm^-3]: parcel {parcel_truth / 1e6:.1f}, cumulus {cloud_truth / 1e6:.1f}")
     print("| substepping | substeps | parcel | cumulus | swap | row: peak | row: activated | ns |")
     for scheme, count in SCHEMES:
         settings = {"condensation.substepping": scheme, "condensation.substeps": count}

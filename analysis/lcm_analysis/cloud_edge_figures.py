@@ -20,7 +20,6 @@ from lcm_analysis.style import (
     panels,
     plain,
     time_colors,
-    time_legend,
 )
 
 # Crossings of a box by their advection time, each on `progress`.
@@ -119,6 +118,7 @@ def draw_peaks(matrix: xr.Dataset) -> Figure:
     middle = matrix.isel(droplet_radius=1)
     _against_advection(axes[0], middle["peak_supersaturation"] * 100.0, "peak supersaturation (%)")
     _against_advection(axes[1], middle["supersaturated_share"], "share of the time with supersaturation")
+    axes[1].set_ylim(0.0, 1.0)
     _legend(figure, _by_phase_time(matrix))
     return figure
 
@@ -173,5 +173,7 @@ def draw_row(row: xr.Dataset, series: xr.Dataset) -> Figure:
         label, scale = _LABELS[name]
         panel.plot(series["time"], series[name] * scale, color=BLUE)
         panel.set(xlabel="time (s)", ylabel="largest " * (name == "supersaturation") + label)
-    time_legend(figure, row["time"].to_numpy())
+    times = row["time"].to_numpy()
+    colors = time_colors(times.size)
+    _legend(figure, {f"{plain(time)} s": {"color": c} for time, c in zip(times, colors, strict=True)})
     return figure

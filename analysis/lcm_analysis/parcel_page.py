@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from lcm_analysis import page
 from lcm_analysis.conventions import MASS_PER_CUBED_RADIUS
 from lcm_analysis.run import Run, dataset
-from lcm_analysis.style import BLUE, ORANGE, logarithmic, panels, plain, time_colors, time_legend
+from lcm_analysis.style import BLUE, ORANGE, logarithmic, panels, plain, time_colors
 
 # Each panel's label and scale from SI, and its curves with their names.
 _PANELS = (
@@ -59,16 +59,16 @@ def _draw_series(series: xr.Dataset) -> Figure:
 
 def _draw_spectra(particles: xr.Dataset) -> Figure:
     figure, axes = panels(1, 2, height=3.0, top=0.5)
-    radius, number = particles["radius"].to_numpy(), particles["concentration"].to_numpy()
+    times, radius, number = (particles[name].to_numpy() for name in ("time", "radius", "concentration"))
     edges = np.geomspace(radius.min() / 1.2, radius.max() * 1.2, _BINS + 1)
     amounts = {"drops (cm⁻³": number * 1e-6, "water (g/m³": number * MASS_PER_CUBED_RADIUS * radius**3 * 1e3}
     for panel, (label, amount) in zip(axes, amounts.items(), strict=True):
         sums = np.array([np.histogram(r, edges, weights=a)[0] for r, a in zip(radius, amount, strict=True)])
         density = sums / np.log(edges[1] / edges[0])
-        for values, color in zip(density, time_colors(len(density)), strict=True):
-            panel.stairs(values, edges * 1e6, color=color, lw=1.4)
+        for values, time, color in zip(density, times, time_colors(times.size), strict=True):
+            panel.stairs(values, edges * 1e6, color=color, lw=1.4, label=f"{plain(time, 4)} s")
         logarithmic(panel, "x", edges[0] * 1e6, edges[-1] * 1e6)
         logarithmic(panel, "y", density.max() * 1e-6, density.max() * 2.0)
         panel.set(xlabel="radius (µm)", ylabel=f"{label} per unit ln r)")
-    time_legend(figure, particles["time"].to_numpy())
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="upper center", ncols=times.size, frameon=False)
     return figure

@@ -56,4 +56,4 @@ class Cells:
         """Haze in equilibrium. Its water comes on top of the vapor, so the humidity stays as given."""
         release(source, self.store, self.air, self.census, self.condenser.rules)
         self.reset_air()
-        self.condenser.remember(self.air)
+        self.condenser.take_stock(self.air)

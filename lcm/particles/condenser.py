@@ -23,10 +23,9 @@ class Condenser:
         )
         self._tables = np.empty((store.block.team.size, 5, store.block.grid.nz + 16))
 
-    def remember(self, air: Air) -> None:
-        """Call this once particles have been put into their cells from nowhere."""
-        if self._remembers:
-            self._launch(air, self.rules._replace(enabled=False), None)
+    def take_stock(self, air: Air) -> None:
+        """Renew the census, and what particles remember, after they were put in place from nowhere."""
+        self._launch(air, self.rules._replace(enabled=False), None)
 
     def step(self, air: Air, offsets: np.ndarray | None = None) -> None:
         """`offsets`, float32 by slot, are added to the cell's supersaturation under the per-cell scheme."""

@@ -67,7 +67,7 @@ class Population:
         case = self._case
         source = Source(case.aerosol, case.particles, case.seed, filled_levels(case, self.block.grid))
         release(source, self.store, air, self.census, self.condenser.rules)
-        self.condenser.remember(air)
+        self.condenser.take_stock(air)
         if self.tracker:
             self.tracker.start()
             self._follow_large(self.tracker)

@@ -94,6 +94,7 @@ def test_a_row_moves_its_cloud_with_the_wind_and_only_the_unlimited_scheme_overs
     limited, free = (cross(row | {"flow.scalar_advection": scheme}) for scheme in ("monotonic", "ws5"))
     np.testing.assert_allclose(limited.edge_position, limited.time / 2, atol=0.01)
     assert (limited.activated_fraction == 0.5).all()
+    np.testing.assert_allclose(limited.ql, limited.ql.iloc[-1])
     assert limited.supersaturation.max() < 5e-4 < 2e-3 < free.supersaturation.max()
 
 

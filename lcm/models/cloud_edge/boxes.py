@@ -15,6 +15,7 @@ from lcm.compute.random import Purpose, stream
 from lcm.models.cells import Cells
 from lcm.models.cloud_edge.air import PRESSURE, TEMPERATURE, THETA, threshold, vapor
 from lcm.particles.release import Source, draws
+from lcm.particles.store import Store
 from lcm.physics.air import supersaturation
 from lcm.physics.constants import MASS_PER_CUBED_RADIUS
 
@@ -42,7 +43,7 @@ def spun_up(case: CloudEdgeCase, concentration: np.ndarray, radius: np.ndarray, 
         condenser.rules = rules
     store["radius"][slots[:, count - 1 :: -2]] = radius[:, None]
     cells.reset_air()
-    condenser.remember(cells.air)
+    condenser.take_stock(cells.air)
     return cells
 
 
@@ -55,6 +56,14 @@ def _positions(case: CloudEdgeCase) -> np.ndarray:
     return (index + 0.5) / count - 1.0
 
 
+def _gather(store: Store) -> None:
+    """Put each member's particles into its second box, so that no gap lies between them."""
+    values = {name: store[name][store.slots()] for name in store.names}
+    store.lay_out(np.outer(store.rows.count.sum(axis=1), [0, 1]))
+    for name, row in values.items():
+        store[name][store.slots()] = row
+
+
 def cross(
     case: CloudEdgeCase,
     concentration: np.ndarray,
@@ -65,6 +74,7 @@ def cross(
     """The second box's `SERIES` by member and step, for clouds of these concentrations and droplet radii."""
     steps, count = case.steps_across(advection_time, BOXES), case.particles.per_cell
     cells = spun_up(case, concentration, radius, advection_time / steps)
+    _gather(cells.store)
     store, rows, air, start = cells.store, cells.store.rows, cells.air, _positions(case)
     slots, radii = store.slots().reshape(radius.size, -1), store["radius"]
     critical = threshold(case.aerosol[0].radius, case.aerosol[0].kappa)
@@ -73,7 +83,6 @@ def cross(
     first_cubes, dry = radii[slots] ** 3, store["dry"][slots[0, 0]]
     offsets = np.zeros(radii.size, np.float32) if case.cloud_edge.supersaturation == "interpolated" else None
     theta, qv, series = cells.theta[:, 1], cells.qv[:, 1], np.empty((len(SERIES), radius.size, steps + 1))
-    rows.count[:, 0] = 0
     for step in range(steps + 1):
         x = start + step / steps
         low, high = np.searchsorted(x, (0.0, 1.0))

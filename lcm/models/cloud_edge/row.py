@@ -52,7 +52,7 @@ def _start(case: CloudEdgeCase, step: float) -> Les:
     store["z"][slots] = 0.5
     if not edge.random_positions:
         store["x"][slots] = (np.arange(count) + 0.5) / count
-    population.condenser.remember(les.air)
+    population.condenser.take_stock(les.air)
     flow.refresh()
     return les
 

@@ -29,7 +29,7 @@ from lcm.physics.constants import (
     REFERENCE_PRESSURE,
 )
 from lcm.physics.fall_speed import drag
-from lcm.physics.koehler import curvature, effective_solute
+from lcm.physics.koehler import activation_radius, curvature
 
 MEASURES = (
     "supersaturation", "temperature", "theta", "pressure", "density", "qv", "ql", "qr",
@@ -72,7 +72,7 @@ def _measure(k: int, worker: int, mesh: Mesh, rows: Rows, air: Air, census: Cens
         some = span(start, stop)
         radius, weight, dry = rows.wide[RADIUS][some], rows.wide[WEIGHT][some], rows.wide[DRY][some]
         square, drops = radius * radius, where(radius > DROPLET_RADIUS, weight, 0.0)
-        beyond = square * kelvin > 3.0 * effective_solute(dry, rows.wide[SOLUTE][some])
+        beyond = radius > activation_radius(dry, rows.wide[SOLUTE][some], kelvin)
         activated += lane_sum(where(beyond, weight, 0.0), some)
         rain += lane_sum(where(radius > RAIN_RADIUS, weight * (square * radius - dry), 0.0), some)
         number, first = number + lane_sum(drops, some), first + lane_sum(drops * radius, some)
