@@ -94,6 +94,12 @@ def test_collisions_follow_golovins_solution():
     np.testing.assert_allclose(series.qv + series.ql, series.qv[0] + series.ql[0], rtol=1e-11)
 
 
+@pytest.mark.filterwarnings("ignore:invalid value")
+def test_a_step_that_is_far_too_long_fails_with_a_message():
+    with pytest.raises(lcm.RunError, match="Try a shorter time"):
+        rise({"parcel.updraft": 50, "time": {"step": 60, "end": 120}, "condensation.substeps": 1})
+
+
 def trajectory(number, updraft, start=0.0, seconds=120):
     time = np.arange(-20.0, seconds + 1, 10)
     vapor = 1.001 * 611.2 * np.exp(17.67 * 10 / 253.5)

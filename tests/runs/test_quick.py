@@ -101,6 +101,11 @@ def test_the_parcels_page(rain_run, tmp_path, monkeypatch):
     assert pictures("parcel") == 2
 
 
+def test_the_page_on_sub_steps(rain_run, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    follow("sub-steps.md", rain_run)
+
+
 def test_the_cloud_edges_page(rain_run, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     follow("cloud-edge.md", rain_run)

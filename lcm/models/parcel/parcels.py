@@ -12,6 +12,7 @@ from lcm.compute.lanes import WIDTH, Real, span
 from lcm.compute.random import Purpose, stream
 from lcm.domain.block import GHOST, Mesh, column_start
 from lcm.domain.clock import Clock, ticks
+from lcm.errors import RunError
 from lcm.models.cells import Cells
 from lcm.particles.collision import Collider, Meeting
 from lcm.particles.collision_kernel import collision_kernel
@@ -147,4 +148,9 @@ class Parcels:
         """By parcel, the values of `MEASURES`."""
         cells, block, out = self.cells, self.cells.block, np.empty((self.count, len(MEASURES)))
         _measure(block.team, self.count, block.mesh, cells.store.rows, cells.air, cells.census, out)
+        if not (np.isfinite(out).all() and cells.qv.min() >= 0.0):
+            raise RunError(
+                f"The parcel's air broke down by {self.clock.time:g} s. Try a shorter time.step than "
+                f"{self._case.time.step:g} s, or condensation.substeps = 0."
+            )
         return out
