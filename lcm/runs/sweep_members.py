@@ -53,7 +53,9 @@ class Member(NamedTuple):
 
 
 def _named(number: int, values: Mapping[str, Any]) -> str:
-    return f"member {number} ({', '.join(f'{key} = {str(value)[:40]}' for key, value in values.items())})"
+    texts = {key: str(value) for key, value in values.items()}
+    pairs = (f"{key} = {text if len(text) < 60 else text[:56] + '...'}" for key, text in texts.items())
+    return f"member {number} ({', '.join(pairs)})"
 
 
 def members_of(

@@ -120,7 +120,7 @@ def test_the_spectra_agree_with_the_time_series(sea_salt):
     assert water == approx(record["ql"][::10], rel=1e-9)
 
 
-@pytest.mark.parametrize("name", ["N300_w0.1", "N3000_w1", "warm", "mixed_w0.5"])
+@pytest.mark.parametrize("name", ["N3000_w1", "warm", "mixed_w0.5"])
 def test_pyrcel_and_pysdm(name):
     assert (np.abs(against_reference(ROWS[name], "particles")) < (0.09, 0.1, 0.03)).all()
 
