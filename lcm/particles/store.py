@@ -105,7 +105,7 @@ class Store:
         edges = _spaced(totals)
         spare = (np.diff(edges) - totals)[:, None]
         first = edges[:-1, None] + spread(np.cumsum(count, axis=1) - count, totals[:, None], spare)
-        self._adopt(*self._allocate(edges[-1]), first, count.astype(np.int64), edges)
+        self._adopt(*self._allocate(edges[-1]), first, count.astype(np.int64, order="C"), edges)
 
     def make_room(self, needed: np.ndarray) -> None:
         """Slide the columns apart so that each holds `needed`, and room to spare."""
