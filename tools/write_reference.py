@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from lcm.case.keys import Table
-from lcm.case.load import known_keys
+from lcm.case.load import MODELS, known_keys
 from lcm.case.write import describe, value_text
 from lcm.output.variables import VARIABLES
 
@@ -17,26 +17,26 @@ def _table(heading: str, rows: list[tuple[str, ...]]) -> str:
     )
 
 
-def case_keys() -> str:
+def _keys(kind: type[Table]) -> str:
     rows = []
-    for name, field in known_keys():
+    for name, field in known_keys(kind):
         if field.description:
             default = field.default
-            shown = (
-                "required"
-                if field.is_required()
-                else ""
-                if default is None or isinstance(default, Table)
-                else f"`{value_text(default)}`"
-            )
+            if field.is_required():
+                shown = "required"
+            else:
+                shown = "" if default is None or isinstance(default, Table) else f"`{value_text(default)}`"
             rows.append((f"`{name}`", shown, describe(field)))
+    return _table("| Key | Default | Meaning |", rows)
+
+
+def case_keys() -> str:
+    sections = [f'## model = "{model}"\n\n{_keys(kind)}' for model, (kind, _) in MODELS.items()]
     return (
         "# Case keys\n\n"
         'A bare number is SI. Any quantity may be text with a unit: `"70 cm^-3"`, `"9.3 um"`, `"35 min"`.\n'
         "`aerosol` is a list, with a table `[[aerosol]]` for each mode; `--set aerosol.1.kappa=0.6` changes\n"
-        "the second. `make docs` writes this page from the code.\n\n"
-        + _table("| Key | Default | Meaning |", rows)
-        + "\n"
+        "the second. `make docs` writes this page from the code.\n\n" + "\n\n".join(sections) + "\n"
     )
 
 

@@ -69,9 +69,6 @@ class LesCase(base.Case):
         return self
 
 
-Case = LesCase  # the only kind that the flow and its particles know
-
-
 def grid_of(case: LesCase) -> Grid:
     table = case.grid
     stretching = table.stretch_above, table.stretch_factor, table.max_spacing

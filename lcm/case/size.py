@@ -6,7 +6,7 @@ from pathlib import Path
 
 import psutil
 
-from lcm.case.settings import Case, filled_levels, grid_of, has_particles
+from lcm.case.settings import LesCase, filled_levels, grid_of, has_particles
 from lcm.errors import InputError
 
 _PROCESS_BYTES = 450e6  # Python, the libraries and the compiled kernels
@@ -27,7 +27,7 @@ class Size:
         return sharing * (self.memory / ranks + _PROCESS_BYTES)
 
 
-def size_of(case: Case) -> Size:
+def size_of(case: LesCase) -> Size:
     grid, end, output = grid_of(case), case.time.end, case.output
     cells, real = grid.columns * grid.nz, 4 if case.flow.precision == "float32" else 8
     particles = grid.columns * filled_levels(case, grid) * case.particles.per_cell * has_particles(case)
@@ -62,7 +62,7 @@ def in_bytes(count: float) -> str:
     return f"{count / 1000**power:,.1f} {' kMGTP'[power]}B"
 
 
-def check_memory(case: Case, ranks: int = 1, sharing: int = 1) -> None:
+def check_memory(case: LesCase, ranks: int = 1, sharing: int = 1) -> None:
     needed, there = size_of(case).memory_on(ranks, sharing), machine_memory()
     if needed > there:
         particles = f" with particles.per_cell = {case.particles.per_cell}" * has_particles(case)

@@ -1,5 +1,6 @@
 """The `lcm` command. Each subcommand imports what it needs, so that `--help` answers at once."""
 
+import io
 import os
 import shutil
 import sys
@@ -106,10 +107,12 @@ def run(
     """Run a case and write its report."""
     from lcm.cli.arguments import overrides, seconds
     from lcm.cli.progress import show_progress
+    from lcm.domain.ranks import world
 
     if device != "cpu":
         raise lcm.InputError(f"--device {device}: this release has no GPU (CuPy) path. Use --device cpu.")
-    loaded, limit = lcm.load_case(case, overrides(settings)), seconds("--walltime", walltime)
+    limit = seconds("--walltime", walltime)
+    loaded = world().from_root(lambda: lcm.load_case(case, overrides(settings)))  # all ranks get the same
     with show_progress() as progress:
         folder = lcm.run(loaded, out, threads=threads, overwrite=overwrite, walltime=limit, progress=progress)
     _say(f"Done. The report is {folder.resolve() / 'report.html'}")
@@ -198,6 +201,8 @@ def report(folder: Folder) -> None:
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # TOML is UTF-8, whatever the locale
+        sys.stdout.reconfigure(encoding="utf-8", errors="surrogateescape")
     try:
         app(prog_name="lcm")
     except lcm.Stopped as stop:

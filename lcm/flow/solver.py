@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lcm.case.settings import Case
+from lcm.case.settings import LesCase
 from lcm.compute.timers import Timers
 from lcm.domain.block import Block
 from lcm.domain.grid import Reference
@@ -35,7 +35,7 @@ _SCALAR_STAGES = ((0.0, 1 / 3), (-9 / 16, 15 / 16), (0.0, 0.0))
 class Flow:
     """`velocity`, `scalars` and `ql` are the state. Call `refresh` after changing any of them."""
 
-    def __init__(self, case: Case, block: Block, reference: Reference, timers: Timers) -> None:
+    def __init__(self, case: LesCase, block: Block, reference: Reference, timers: Timers) -> None:
         self.block, self._timers = block, timers
         self.dtype = dtype = np.dtype(case.flow.precision)
         self._mesh, self._stencils = block.mesh_in(dtype), stencils(block, dtype)

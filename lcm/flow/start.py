@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from lcm.case.settings import Case
+from lcm.case.settings import LesCase
 from lcm.compute.random import Purpose, stream, uniform
 from lcm.domain.block import Block
 from lcm.domain.grid import Reference
@@ -15,7 +15,7 @@ from lcm.physics.air import VAPOR_LIGHTNESS
 from lcm.physics.constants import EARTH_ROTATION, GRAVITY
 
 
-def _profiles(case: Case, block: Block, names: tuple[str, str], dtype: Any) -> np.ndarray:
+def _profiles(case: LesCase, block: Block, names: tuple[str, str], dtype: Any) -> np.ndarray:
     return np.array([block.profile(case.atmosphere.at(name, block.grid.z), dtype) for name in names])
 
 
@@ -25,7 +25,7 @@ def buoyancy(block: Block, reference: Reference, dtype: Any) -> Buoyancy:
     return Buoyancy(base, block.profile(resting, dtype), block.profile(GRAVITY / (resting + base), dtype))
 
 
-def forces(case: Case, block: Block, dtype: Any) -> Forces:
+def forces(case: LesCase, block: Block, dtype: Any) -> Forces:
     grid, rotation = block.grid, (case.forcing.coriolis, 0.0)
     if case.forcing.latitude is not None:
         angle = math.radians(case.forcing.latitude)
@@ -46,7 +46,7 @@ def forces(case: Case, block: Block, dtype: Any) -> Forces:
     )
 
 
-def closure(case: Case, block: Block, reference: Reference, dtype: Any) -> Closure:
+def closure(case: LesCase, block: Block, reference: Reference, dtype: Any) -> Closure:
     grid, surface = block.grid, case.surface
     resolved = [spacing for spacing, cells in ((grid.dx, grid.nx), (grid.dy, grid.ny)) if cells > 1]
     width = (math.prod(resolved) * grid.dz) ** (1.0 / (len(resolved) + 1))
@@ -64,7 +64,7 @@ def closure(case: Case, block: Block, reference: Reference, dtype: Any) -> Closu
     )
 
 
-def bubble(case: Case, block: Block) -> np.ndarray:
+def bubble(case: LesCase, block: Block) -> np.ndarray:
     """The warm bubble's excess of theta (Hoffmann 2017, ch. 5, Eq. 13), wrapped around the periodic sides."""
     grid, mesh, exponent = block.grid, block.mesh, np.zeros(block.shape)
     axes = (
@@ -81,7 +81,7 @@ def bubble(case: Case, block: Block) -> np.ndarray:
     return case.bubble.amplitude * np.exp(exponent)
 
 
-def noise(case: Case, block: Block, component: int) -> np.ndarray:
+def noise(case: LesCase, block: Block, component: int) -> np.ndarray:
     """Uniform random wind in the lowest third of the levels."""
     nz = block.grid.nz
     cells = block.global_columns[:, None] * nz + np.arange(nz)

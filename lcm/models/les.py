@@ -1,6 +1,6 @@
 """The large-eddy simulation, coupled both ways to its particles."""
 
-from lcm.case.settings import Case, grid_of, has_particles
+from lcm.case.settings import LesCase, grid_of, has_particles
 from lcm.compute.threads import Team
 from lcm.compute.timers import Timers
 from lcm.domain.block import Block
@@ -16,7 +16,7 @@ from lcm.particles.population import Eddies, Population
 
 
 class Les:
-    def __init__(self, case: Case, ranks: Ranks, threads: int) -> None:
+    def __init__(self, case: LesCase, ranks: Ranks, threads: int) -> None:
         self.case, self.clock, self.timers = case, Clock(ticks(case.time.step)), Timers()
         self.block = block = Block(grid_of(case), ranks, Team(threads))
         self.reference = reference = hydrostatic(

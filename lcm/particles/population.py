@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lcm.case.settings import Case, filled_levels
+from lcm.case.settings import LesCase, filled_levels
 from lcm.compute.random import Purpose, stream
 from lcm.compute.timers import Timers
 from lcm.domain.block import Block
@@ -42,7 +42,7 @@ class Happenings:
 
 
 class Population:
-    def __init__(self, case: Case, block: Block, reference: Reference, timers: Timers) -> None:
+    def __init__(self, case: LesCase, block: Block, reference: Reference, timers: Timers) -> None:
         self.block, self._case, self._timers = block, case, timers
         tracking, tallying, levels = case.history.enabled, case.events.activation, block.grid.nz
         narrow = TRACKING_NARROW * tracking + ACCOUNT * tallying + condensation_rows(case.condensation)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lcm.case.settings import Case
+from lcm.case.settings import LesCase
 from lcm.compute.random import Purpose, stream
 from lcm.domain.block import GHOST, column_start
 from lcm.particles.activation import ITEMS, WITH_ACTIVATED, WITH_UNACTIVATED
@@ -98,7 +98,7 @@ def fallout(store: Store, fallen: Parcel) -> Columns:
     return {"order": ids, "id": ids, "x": place["x"], "y": place["y"], **_make_up(fallen.wide.T)}
 
 
-def activations(case: Case, store: Store, verdicts: np.ndarray) -> Columns:
+def activations(case: LesCase, store: Store, verdicts: np.ndarray) -> Columns:
     table = dict(zip(ITEMS, verdicts.T, strict=True))
     slots, kind, dry = table.pop("slot").astype(np.int64), table.pop("kind").astype(np.int8), table.pop("dry")
     ids = store["id"][slots]

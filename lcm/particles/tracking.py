@@ -7,7 +7,7 @@ droplets add nothing to it: haze expects far less than a thousandth of a collisi
 
 import numpy as np
 
-from lcm.case.settings import Case
+from lcm.case.settings import LesCase
 from lcm.compute.across import lane_bits, lowest_bit
 from lcm.compute.kernels import kernel, point
 from lcm.compute.lanes import WIDTH, span
@@ -75,7 +75,7 @@ def _credit(event: int, worker: int, events: np.ndarray, collected: np.ndarray) 
 
 
 class Tracker:
-    def __init__(self, case: Case, store: Store) -> None:
+    def __init__(self, case: LesCase, store: Store) -> None:
         self._settings, self._seed, self._store = case.history, case.seed, store
 
     def start(self) -> None:

@@ -15,6 +15,7 @@ from lcm.domain.ranks import world
 from lcm.errors import InputError
 from lcm.output.folder import RunFolder
 from lcm.runs.api import PathLike, begin
+from lcm.runs.failure import all_or_none
 from lcm.runs.runner import Progress
 from lcm.simulation import only_les
 
@@ -70,7 +71,8 @@ def replay(
             "digests": digests,
         }
 
-    case, proof = world().from_root(prepare)
+    with all_or_none(world()):
+        case, proof = world().from_root(prepare)
     return begin(case, out, (threads, overwrite, walltime, progress), proof)
 
 

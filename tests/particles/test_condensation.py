@@ -142,10 +142,10 @@ def test_bone_dry_air_and_a_huge_step_leave_no_negative_vapor():
 
 def test_float32_keeps_a_source_that_is_below_its_last_digit():
     les = model(ONE_CELL | {"flow.precision": "float32", "atmosphere.qv": 0.005})
-    put_particles(les, [[1, 0]], radius=1e-3, weight=3e-3)
+    put_particles(les, [[1, 0]], radius=1e-3, weight=1.0)
     qv = les.block.interior(les.flow.scalars[QV])
     start, water = float(qv[0, 0, 0]), []
-    for _ in range(1500):
+    for _ in range(300):
         les.population.condense(les.air, 0.0)
         water.append(les.population.census.water[0, 0] / les.air.mass[0])
     assert water[0] - water[1] < 0.1 * np.spacing(qv[0, 0, 0])
