@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lcm.compute.elementwise import exp, float_bits
+from lcm.compute.elementwise import float_bits
 from lcm.compute.kernels import kernel, point, routine
-from lcm.physics.ayala import Turbulence
+from lcm.physics.ayala import Turbulence, radial_distribution
 from lcm.physics.constants import MASS_PER_CUBED_RADIUS
 from lcm.physics.efficiency import hall_efficiency, turbulent_enhancement
 from lcm.physics.fall_speed import Drag, drag_at, fall_speed
@@ -32,7 +32,7 @@ _MARGIN = 1.25  # of the bound over the largest sampled value
 class CollisionKernel(NamedTuple):
     kind: int
     golovin_b: float
-    turbulence: np.ndarray  # by dissipation, radius and ratio: the turbulent speed, and ln(clustering)
+    turbulence: np.ndarray  # by dissipation, radius and ratio: the turbulent speed, and the clustering terms
     bounds: np.ndarray  # by dissipation node and size class
 
 
@@ -60,13 +60,14 @@ def _turbulent_factors(
     b = min(max((float_bits(radius) - _FIRST_BITS) * 2.0**-_NODE_SHIFT, 0.0), _RADIUS_NODES - 1.000001)
     c = min(math.sqrt(math.sqrt(1.0 - ratio)) * (_RATIO_NODES - 1), _RATIO_NODES - 1.000001)
     i, j, k = int(a), int(b), int(c)
-    speed, clustering = 0.0, 0.0
+    speed, stokes, closeness = 0.0, 0.0, 0.0
     for corner in range(8):
         di, dj, dk = corner >> 2, corner >> 1 & 1, corner & 1
         weight = abs((1 - di - (a - i)) * (1 - dj - (b - j)) * (1 - dk - (c - k)))
         speed += weight * table[i + di, j + dj, k + dk, 0]
-        clustering += weight * table[i + di, j + dj, k + dk, 1]
-    return speed, exp(max(clustering, 0.0))
+        stokes += weight * table[i + di, j + dj, k + dk, 1]
+        closeness += weight * table[i + di, j + dj, k + dk, 2]
+    return speed, radial_distribution(stokes, closeness)
 
 
 @routine
@@ -99,11 +100,11 @@ def _tabulate_turbulence(air: Drag) -> np.ndarray:
     small = large * np.maximum(1.0 - np.linspace(0.0, 1.0, _RATIO_NODES) ** 4, 1e-3)
     speeds = fall_speed(large, air), fall_speed(small, air)
     pair = large + small, np.maximum(*speeds), np.minimum(*speeds)
-    table = np.zeros((_DISSIPATION_NODES, *small.shape, 2), np.float32)
+    table = np.zeros((_DISSIPATION_NODES, *small.shape, 3), np.float32)
     for node in range(1, _DISSIPATION_NODES):
         flow = Turbulence((node * _ROOT_SPACING) ** 4)
         table[node, :, :, 0] = np.sqrt(8.0 / math.pi * flow.relative_variance(*pair))
-        table[node, :, :, 1] = flow.log_clustering(*pair)
+        table[node, :, :, 1], table[node, :, :, 2] = flow.clustering_terms(*pair)
     return table
 
 
@@ -123,7 +124,7 @@ def collision_kernel(name: str, golovin_b: float, air: Drag) -> CollisionKernel:
     """The tables for a kernel, given the air on each level. Ayala's factors are for the lowest."""
     kind = _KINDS[name]
     turbulence = (
-        _tabulate_turbulence(drag_at(air, 0)) if kind == AYALA_WANG else np.zeros((0, 0, 0, 2), np.float32)
+        _tabulate_turbulence(drag_at(air, 0)) if kind == AYALA_WANG else np.zeros((0, 0, 0, 3), np.float32)
     )
     table = CollisionKernel(kind, golovin_b, turbulence, np.zeros((_DISSIPATION_NODES, CLASSES)))
     _sample_bounds.alone(_DISSIPATION_NODES, table, _radii(CLASSES + 1, _CLASS_SHIFT)[1:], air)

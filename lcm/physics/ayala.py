@@ -9,6 +9,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from lcm.compute.elementwise import exp, maximum
+from lcm.compute.kernels import point
 from lcm.compute.lanes import Real
 from lcm.physics.constants import GRAVITY, KINEMATIC_VISCOSITY
 
@@ -65,18 +67,24 @@ class Turbulence:
 
     def clustering(self, contact: Real, fast: Real, slow: Real) -> Real:
         """The radial distribution function at contact."""
-        return np.exp(np.maximum(self.log_clustering(contact, fast, slow), 0.0))
+        return radial_distribution(*self.clustering_terms(contact, fast, slow))
 
-    def log_clustering(self, contact: Real, fast: Real, slow: Real) -> Real:
-        """Its logarithm, carried on smoothly below zero so that it can be interpolated."""
+    def clustering_terms(self, contact: Real, fast: Real, slow: Real) -> tuple[Real, Real]:
+        """The arguments of `radial_distribution`. Unlike it they are smooth, and so can be tabulated."""
         stokes = fast / (GRAVITY * self.kolmogorov_time)
         gravity = GRAVITY * self.kolmogorov_time**2 / self.kolmogorov_length
-        fit = stokes * (5.3406 + stokes * (-4.2942 + stokes * (1.5275 - 0.1988 * stokes)))
-        power = fit / gravity ** (0.1886 * math.exp(20.306 / self.reynolds))
+        damping = gravity ** (0.1886 * math.exp(20.306 / self.reynolds))
         spread = 20.115 * math.sqrt((self.acceleration + math.pi / 8.0 * gravity**2) / self.reynolds)
         core = spread * stokes * (1.0 - slow / fast)  # (r_c / eta)^2
         ratio = (1.0 + core) / ((contact / self.kolmogorov_length) ** 2 + core)
-        return 0.5 * power * np.log(np.maximum(ratio, 1.0))
+        return stokes, 0.5 * np.log(np.maximum(ratio, 1.0)) / damping
+
+
+@point
+def radial_distribution(stokes: Real, closeness: Real) -> Real:
+    """At contact, for the faster drop's Stokes number. The fit ends near 3.9."""
+    fit = stokes * (5.3406 + stokes * (-4.2942 + stokes * (1.5275 - 0.1988 * stokes)))
+    return exp(maximum(fit, 0.0) * closeness)
 
 
 def _two_exponentials(ratio: float, scale: float) -> list[tuple[float, float]]:

@@ -115,11 +115,8 @@ def fail(les):
     step(les)
 Les.step = fail"""
     done = cli(3, "run", shower_case, "--out", tmp_path, first=first)
-    assert (done.returncode, done.stderr.count("Out of memory"), record(tmp_path)["status"]) == (
-        1,
-        1,
-        "failed",
-    )
+    assert done.returncode in (1, 9)  # mpiexec may report the signal with which it ended the other ranks
+    assert (done.stderr.count("Out of memory"), record(tmp_path)["status"]) == (1, "failed")
     assert "Traceback" not in done.stderr
 
 
