@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import lcm
+from lcm.case.write import case_text
 from lcm.output import atomic
 from support import assert_same_output, call, command, contents, record
 
@@ -145,9 +146,10 @@ def test_walltime_stops_a_run_that_then_resumes(shower_case, shower_run, tmp_pat
 
 def test_sigkill_at_random_moments_loses_nothing(shower_case, tmp_path):
     """Writing takes most of this run's time. Every other kill waits for a file that is being written."""
-    case = lcm.load_case(shower_case, {"time.end": 110, "output.checkpoint": 4, "output.fields": 5})
-    unbroken, folder, random = lcm.run(case, tmp_path / "a"), tmp_path / "b", np.random.default_rng(11)
-    arguments, info = ("run", unbroken / "case.toml", "--out", folder, "--threads", 1), folder / "run.json"
+    case = lcm.load_case(shower_case, {"time.end": 1e6, "output.checkpoint": 4, "output.fields": 5})
+    (tmp_path / "endless.toml").write_text(case_text(case))
+    folder, info, random = tmp_path / "b", tmp_path / "b/run.json", np.random.default_rng(11)
+    arguments = "run", tmp_path / "endless.toml", "--out", folder, "--threads", 1
     for kill, draft in enumerate([None, "checkpoints", None, ".", None, "history", None, "fields"]):
         started = time.time()
         process = subprocess.Popen(command(*arguments), stderr=subprocess.PIPE)
@@ -162,7 +164,10 @@ def test_sigkill_at_random_moments_loses_nothing(shower_case, tmp_path):
         assert process.returncode == -signal.SIGKILL
         assert len(contents(folder)) >= (kill > 0) and record(folder)["status"] == "running"
         arguments = "resume", folder, "--threads", 1
-    assert_same_output(lcm.resume(folder), unbroken)
+    end = {"time.end": record(folder)["time"] + 9}
+    assert end["time.end"] > 9
+    unbroken = lcm.run(lcm.load_case(case, end), tmp_path / "a", threads=1)
+    assert_same_output(lcm.resume(folder, end, threads=1), unbroken)
     assert not list(folder.rglob("*.draft"))
 
 
