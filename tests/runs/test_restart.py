@@ -151,10 +151,10 @@ def test_sigkill_at_random_moments_loses_nothing(shower_case, tmp_path):
     folder, info, random = tmp_path / "b", tmp_path / "b/run.json", np.random.default_rng(11)
     arguments = "run", tmp_path / "endless.toml", "--out", folder, "--threads", 1
     for kill, draft in enumerate([None, "checkpoints", None, ".", None, "history", None, "fields"]):
-        started = time.time()
+        before = record(folder)["steps"] if kill else -1  # the first kill comes before any checkpoint
         process = subprocess.Popen(command(*arguments), stderr=subprocess.PIPE)
         try:
-            wait_for(lambda since=started: info.exists() and info.stat().st_mtime > since, process)
+            wait_for(lambda steps=before: info.exists() and record(folder)["steps"] > steps, process)
             time.sleep(random.uniform(0.0, 1.0) * (kill > 0))
             if draft:
                 wait_for(lambda place=draft: list(folder.glob(f"{place}/.*.draft")), process)
@@ -165,7 +165,7 @@ def test_sigkill_at_random_moments_loses_nothing(shower_case, tmp_path):
         assert len(contents(folder)) >= (kill > 0) and record(folder)["status"] == "running"
         arguments = "resume", folder, "--threads", 1
     end = {"time.end": record(folder)["time"] + 9}
-    assert end["time.end"] > 9
+    assert end["time.end"] >= 9 + 7 * 4
     unbroken = lcm.run(lcm.load_case(case, end), tmp_path / "a", threads=1)
     assert_same_output(lcm.resume(folder, end, threads=1), unbroken)
     assert not list(folder.rglob("*.draft"))
