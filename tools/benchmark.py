@@ -113,8 +113,8 @@ def scaling(steps: int, precision: str) -> None:
         return json.loads(subprocess.check_output([*launcher, *command, f"--precision={precision}"]))
 
     layouts = ((1, 1), (1, 2), (2, 1))
-    times = np.array([[launch(*layout, steps)["seconds"]["step"] for layout in layouts] for _ in range(5)])
-    print(f"yardstick {yardstick():.1f} ns; the median and range of five rounds")
+    times = np.array([[launch(*layout, steps)["seconds"]["step"] for layout in layouts] for _ in range(11)])
+    print(f"yardstick {yardstick():.1f} ns; the median and range of eleven rounds")
     for (ranks, threads), step, gain in zip(layouts, times.T, times[:, 0] / times.T, strict=True):
         speed_up = f"speed-up {np.median(gain):.2f} ({gain.min():.2f} to {gain.max():.2f})"
         print(f"{ranks} ranks, {threads} threads: {1e3 * np.median(step):6.1f} ms a step, {speed_up}")
