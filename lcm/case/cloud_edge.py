@@ -59,6 +59,10 @@ class CloudEdgeCase(QuickCase):
             raise Refusal("aerosol", None, "give exactly one [[aerosol]] table")
         if self.aerosol[0].sigma != 1.0:
             raise Refusal("aerosol.0.sigma", self.aerosol[0].sigma, "this model has a single size: give 1")
+        if self.aerosol[0].standard_conditions:
+            raise Refusal(
+                "aerosol.0.standard_conditions", True, "give the cloud's own concentration, and false"
+            )
         if self.aerosol[0].radius >= edge.droplet_radius:
             raise Refusal("cloud_edge.droplet_radius", edge.droplet_radius, "give more than aerosol.radius")
         if edge.matrix and self.aerosol[0].radius >= 5e-6:

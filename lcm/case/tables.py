@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from lcm.case.keys import Refusal, Table, key, quantity
+from lcm.physics.constants import STANDARD_DENSITY
 
 Profile = list[float] | float
 _THREE = {"min_length": 3, "max_length": 3}
@@ -161,6 +162,13 @@ class Mode(Table):
         "For log10(sigma) = s give 10^s",
     )
     kappa: float = quantity("hygroscopicity", "", 1.28, high=2.0)
+    standard_conditions: bool = key(
+        "the concentration holds at 1013.25 hPa and 15 C, and is the same per kg of dry air everywhere", False
+    )
+
+    def concentration_in(self, dry_density: float) -> float:
+        """Per m^3 of air of this density [kg/m^3]."""
+        return self.concentration * (dry_density / STANDARD_DENSITY if self.standard_conditions else 1.0)
 
     @model_validator(mode="after")
     def _plausible(self) -> Self:
@@ -186,7 +194,9 @@ class Collision(Table):
     kernel: Literal["ayala_wang", "hall", "long", "geometric", "golovin", "none"] = key(
         "ayala_wang adds each cell's turbulence to hall", "ayala_wang"
     )
-    fall_speed: Literal["beard", "rogers"] = key("also for settling and ventilation", "beard")
+    fall_speed: Literal["beard", "rogers", "khvorostyanov_curry"] = key(
+        "also for settling and ventilation", "beard"
+    )
     golovin_b: float = quantity("Golovin's kernel is this times the two masses' sum", "m^3/(kg s)", 1.5)
 
 

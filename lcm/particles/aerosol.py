@@ -11,6 +11,7 @@ from scipy.special import ndtr, ndtri
 
 from lcm.case.settings import MODE_WIDTH
 from lcm.case.tables import Mode, ParticlesTable
+from lcm.physics.constants import STANDARD_DENSITY
 from lcm.physics.koehler import critical_supersaturation, curvature
 
 _BINNED = (-2.5, 4.0)  # in z; the first and the last bin also hold the tails
@@ -47,6 +48,7 @@ class Spectrum:
     def __init__(self, modes: list[Mode], settings: ParticlesTable) -> None:
         self._settings = settings
         self._radius, self._kappa = np.array([(mode.radius, mode.kappa) for mode in modes]).T
+        self._standard = np.array([mode.standard_conditions for mode in modes])
         self._width = np.log([mode.sigma for mode in modes])
         self._number = np.array([mode.concentration for mode in modes]) / (1.0 - 2.0 * ndtr(-MODE_WIDTH))
         self._limits = ndtr([_limits(mode, settings) for mode in modes])  # as shares of a mode
@@ -61,7 +63,9 @@ class Spectrum:
         self._bin_mode = np.repeat(np.arange(len(modes)), counts)
         self._bin_start, self._bin_share = np.concatenate(bins).T
 
-    def draw(self, index: np.ndarray, chance: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def draw(
+        self, index: np.ndarray, chance: np.ndarray, dry_density: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Dry radius, kappa and concentration, from each particle's index in its cell and a uniform draw."""
         if self._settings.sampling == "log_bins":
             mode, share = self._bin_mode[index], self._bin_share[index]
@@ -72,4 +76,5 @@ class Spectrum:
             mode = np.minimum(np.searchsorted(ends, chance * ends[-1]), ends.size - 1)
             below = self._limits[mode, 1] - (ends[mode] - chance * ends[-1]) / self._number[mode]
             concentration = np.full(index.size, ends[-1] / self._settings.per_cell)
+        concentration *= np.where(self._standard[mode], dry_density / STANDARD_DENSITY, 1.0)
         return self._radius[mode] * np.exp(self._width[mode] * ndtri(below)), self._kappa[mode], concentration

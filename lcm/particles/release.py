@@ -73,7 +73,8 @@ def release(source: Source, store: Store, air: Air, census: Census, rules: Rules
             block.global_columns[columns, None] * grid.nz * per_cell + np.arange(levels * per_cell)
         ).ravel()
         cell, index = np.divmod(ids, per_cell)
-        radius, kappa, concentration = spectrum.draw(index, draws(stream(source.seed, Purpose.AEROSOL), ids))
+        chance, density = draws(stream(source.seed, Purpose.AEROSOL), ids), air.mass / grid.volume
+        radius, kappa, concentration = spectrum.draw(index, chance, density[cell % grid.nz])
         if source.particles.random_weights:
             concentration = 2.0 * concentration * draws(stream(source.seed, Purpose.AEROSOL, draw=1), ids)
         store["id"][slots], store["weight"][slots] = ids, concentration * grid.volume[cell % grid.nz]

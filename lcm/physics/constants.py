@@ -10,6 +10,7 @@ VAPOR_GAS_CONSTANT = 461.51  # J/(kg K)
 WATER_DENSITY = 1000.0  # kg/m^3
 KINEMATIC_VISCOSITY = 1.461e-5  # m^2/s
 REFERENCE_PRESSURE = 1e5  # Pa
+STANDARD_DENSITY = 1.225  # kg/m^3, of dry air at 1013.25 hPa and 15 degrees Celsius
 VON_KARMAN = 0.4
 EARTH_ROTATION = 7.29212e-5  # 1/s
 

@@ -3,14 +3,14 @@
 from typing import NamedTuple
 
 from lcm.compute.across import any_lane
-from lcm.compute.elementwise import exp, log, maximum, minimum, where
+from lcm.compute.elementwise import exp, log, maximum, minimum, sqrt, where
 from lcm.compute.kernels import point, routine
 from lcm.compute.lanes import Real
 from lcm.physics.air import dynamic_viscosity, surface_tension
 from lcm.physics.constants import DRY_GAS_CONSTANT, GRAVITY, WATER_DENSITY
 
-BEARD, ROGERS = 0, 1
-LAWS = {"beard": BEARD, "rogers": ROGERS}
+BEARD, ROGERS, KHVOROSTYANOV_CURRY = range(3)
+LAWS = {"beard": BEARD, "rogers": ROGERS, "khvorostyanov_curry": KHVOROSTYANOV_CURRY}
 
 _STOKES_LIMIT = 9.5e-6  # m
 _SPHERE_LIMIT = 535e-6  # m; larger drops flatten
@@ -61,12 +61,29 @@ def drag_at(profile: Drag, level: int) -> Drag:
     )
 
 
-@routine
+@point
 def _rogers(radius: Real) -> Real:
     """Rogers et al. (1993). It is 30 to 50 % too fast from 5 to 20 um."""
     small = radius <= 372.5e-6
     decay = exp(where(small, -24000.0 * radius, -1200.0 * radius))
     return where(small, 8000.0 * radius * (1.0 - decay), 9.65 - 10.43 * decay)
+
+
+@point
+def _khvorostyanov_curry(radius: Real, air: Drag) -> Real:
+    """Khvorostyanov and Curry (2002), with their flattening of large drops. There is no slip."""
+    size = radius * (1.0 / 2.35e-3)
+    shape = (1.0 + size * exp(-size)) / (1.0 + size)
+    davies_by_radius = shape * radius * radius * exp(air.log_davies)
+    # Their Re = (9.06 (s - 1) / 2)^2 loses all its digits for haze, so s - 1 is (s^2 - 1) / (s + 1) here.
+    root = 1.0 + sqrt(1.0 + 0.0902 * sqrt(davies_by_radius * radius))
+    return (9.06 * 0.0902) ** 2 / 8.0 * air.viscosity * davies_by_radius / (root * root)
+
+
+@routine
+def _by_another_law(radius: Real, air: Drag) -> Real:
+    """Out of line, so that the loops that inline `fall_speed` carry one call for all the rarer laws."""
+    return _rogers(radius) if air.law == ROGERS else _khvorostyanov_curry(radius, air)
 
 
 @routine
@@ -88,8 +105,8 @@ def _beard_beyond_stokes(radius: Real, air: Drag) -> Real:
 
 @point
 def fall_speed(radius: Real, air: Drag) -> Real:
-    if air.law == ROGERS:
-        return _rogers(radius)
+    if air.law != BEARD:
+        return _by_another_law(radius, air)
     speed = air.stokes * radius * (radius + air.slip)
     large = radius > _STOKES_LIMIT
     if any_lane(large):

@@ -50,6 +50,11 @@ def test_coarse_bins_keep_the_moments_of_a_lognormal_mode():
     assert bins.moments(bins.dry_radius, 0.0, np.inf) == approx(exact, rel=1e-3, abs=0)
 
 
+def test_a_mode_at_standard_conditions_has_the_same_number_in_each_kg_of_any_air():
+    modes = [Mode(**mode(100, 0.05, sigma), standard_conditions=True) for sigma in (1.0, 1.5)]
+    assert lay_out(modes, 50, (1e-9, 1e-4), 0.7).number.sum() == approx(2e8 / 1.225)
+
+
 def test_the_papers_properties():
     law = growth.DropTemperature(1.0)
     assert law.saturation_pressure(np.array([273.16, 293.15])) == approx([611.7, 2339.0], rel=2e-3)  # IAPWS

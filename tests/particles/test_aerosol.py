@@ -62,3 +62,14 @@ def test_spectra_integrate_to_the_same_concentration_on_a_stretched_grid():
         np.testing.assert_allclose(
             (spectra["aerosol_spectrum"] * widths)[2:], counted[2:], rtol=1e-6, atol=1e-3
         )
+
+
+@pytest.mark.parametrize("sampling", ["log_bins", "inverse_cdf"])
+def test_a_mode_at_standard_conditions_thins_with_the_air_and_its_neighbor_does_not(sampling):
+    modes = [MARITIME[1] | {"standard_conditions": True}, MARITIME[1] | {"kappa": 0.1}]
+    thin = {"aerosol": modes, "atmosphere.surface_pressure": 6e4, "particles.sampling": sampling}
+    drops = by_id(model(WIDE | thin | {"atmosphere.qv": 0.001}))
+    temperature = 290.0 * 0.6 ** (287.0 / 1005.0)
+    for kappa, factor in ((1.0, 6e4 / 101325.0 * 288.15 / temperature), (0.1, 1.0)):
+        by_cell = (drops.weight * np.isclose(drops.solute / drops.dry, kappa)).groupby(drops.index // 8).sum()
+        assert abs(by_cell.mean() - 66.6e9 * factor) < 4 * by_cell.sem() + 2e-4 * 66.6e9

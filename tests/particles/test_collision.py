@@ -66,7 +66,7 @@ def test_the_table_averaged_over_a_spectrum_is_within_a_percent_of_the_formula(m
         assert values.mean() == pytest.approx(formula.mean(), rel=0.01)
 
 
-@pytest.mark.parametrize("law", ["beard", "rogers"])
+@pytest.mark.parametrize("law", ["beard", "rogers", "khvorostyanov_curry"])
 @pytest.mark.parametrize("name", ["ayala_wang", "hall", "long", "geometric", "golovin"])
 def test_kernels_are_symmetric_and_below_their_bound(name, law):
     random = np.random.default_rng(5)

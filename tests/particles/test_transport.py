@@ -96,6 +96,15 @@ def test_particles_on_the_edges_keep_exactly_one_place(speed):
     assert np.abs((end.y - start.y + speed + 20) % 40 - 20).max() < 1e-5
 
 
+def test_haze_and_rain_settle_by_the_law_that_the_case_names():
+    grid = {"grid.cells": [1, 1, 20], "particles.sgs_velocities": False}
+    les, radius = model(grid | {"collision.fall_speed": "khvorostyanov_curry"}), np.array([1e-9, 2e-5, 2e-3])
+    put_particles(les, [[0] * 19 + [3]], radius=radius)
+    move(les, 1)
+    air = drag("khvorostyanov_curry", les.reference.temperature[19], les.reference.pressure[19])
+    np.testing.assert_allclose(195.0 - by_id(les).z.sort_index(), fall_speed(radius, air), atol=1e-5)
+
+
 def test_drops_that_are_low_or_fast_reach_the_ground_and_are_counted_once():
     les = model({"grid.cells": [1, 1, 20], "grid.spacing": [10, 10, 2], "particles.sgs_velocities": False})
     put_particles(les, [[1] + [0] * 18 + [1]], radius=2e-3, z=[0.005, 0.5], weight=[3.0, 5.0])

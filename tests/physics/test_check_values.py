@@ -21,6 +21,13 @@ def test_fall_speeds():
     assert error.max() < 0.01 / 4 + 1e-4
 
 
+def test_the_fall_speed_of_khvorostyanov_and_curry():
+    check = table("fall_speed")
+    state = drag("khvorostyanov_curry", check.T_K.to_numpy(), check.p_Pa.to_numpy())
+    speed = fall_speed(1e-6 * check.radius_um.to_numpy(), state)
+    np.testing.assert_allclose(speed, check.kc2002_flattened_m_s, rtol=1e-4)  # their own gas constant
+
+
 def test_beard_meets_the_measurements_of_gunn_and_kinzer():
     measured = table("gunn_kinzer").query("diameter_mm >= 0.3")
     speed = fall_speed(5e-4 * measured.diameter_mm.to_numpy(), drag("beard", 293.15, 101325.0))

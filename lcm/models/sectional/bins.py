@@ -66,10 +66,11 @@ def lay_out(modes: Sequence[Mode], count: int, span: tuple[float, float], densit
     numbers: dict[float, np.ndarray] = {}
     for mode in modes:
         if mode.sigma > 1.0:
-            numbers[mode.kappa] = numbers.get(mode.kappa, 0.0) + mode.concentration * _shares(mode, grid)
+            in_bins = mode.concentration_in(density) * _shares(mode, grid)
+            numbers[mode.kappa] = numbers.get(mode.kappa, 0.0) + in_bins
     parts = [(grid, kappa, number) for kappa, number in numbers.items()]
     parts += [
-        (np.array([mode.radius]), mode.kappa, np.array([mode.concentration]))
+        (np.array([mode.radius]), mode.kappa, np.array([mode.concentration_in(density)]))
         for mode in modes
         if mode.sigma == 1.0
     ]
