@@ -8,21 +8,29 @@ from numba import types
 from numba.core import cgutils
 
 from lcm.compute.lanes import MASK, WIDTH, Index, Lanes, Mask, Real, Span, primitive
+from lcm.compute.plain import replaceable
 
 
-def lane_sum(value: Real, at: Index) -> float:
-    """The sum over the lanes that `at` covers, in a fixed order."""
+def zero_lanes() -> Real:
+    """Lanes of float64 zeros, in which a loop over `spans` can gather a sum."""
+    return 0.0
+
+
+def covered(value: Real, at: Index) -> Real:
+    """The value in the lanes that `at` covers, and zero beyond the end of the loop."""
     return value
 
 
-def lane_max(value: Real, at: Index) -> float:
-    """The largest of the lanes that `at` covers, none of which may be negative."""
+@replaceable
+def lane_sum(value: Real) -> float:
+    """After the loop: the sum over the lanes, in a fixed order."""
     return value
 
 
-def lane_bits(condition: Mask, at: Index) -> int:
-    """Bit n is set if `at` covers lane n and the condition holds there."""
-    return int(condition)
+@replaceable
+def lane_max(value: Real) -> float:
+    """After the loop: the largest of the lanes."""
+    return value
 
 
 def any_lane(condition: Mask) -> bool:
@@ -30,10 +38,7 @@ def any_lane(condition: Mask) -> bool:
     return bool(np.any(condition))
 
 
-def lowest_bit(bits: int) -> int:
-    return (bits & -bits).bit_length() - 1
-
-
+@replaceable
 def atomic_add(array: np.ndarray, index: int, value: int) -> int:
     """Add to an integer that other threads use too, and return what it was."""
     old = array[index]
@@ -41,6 +46,7 @@ def atomic_add(array: np.ndarray, index: int, value: int) -> int:
     return old
 
 
+@replaceable
 def atomic_swap(array: np.ndarray, index: int, value: int) -> int:
     old = array[index]
     array[index] = value
@@ -48,10 +54,9 @@ def atomic_swap(array: np.ndarray, index: int, value: int) -> int:
 
 
 def _define_reduction(function: Any, combine: Any) -> None:
-    @primitive(function, lambda value, at: getattr(value, "dtype", None), Lanes, Span)
+    @primitive(function, lambda value: getattr(value, "dtype", None), Lanes)
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        vector = builder.select(builder.extract_value(values[1], 1), values[0], values[0].type(None))
-        index, count = ir.IntType(32), WIDTH
+        vector, index, count = values[0], ir.IntType(32), WIDTH
         while count > 1:
             count //= 2
             picks = [
@@ -65,10 +70,14 @@ _define_reduction(lane_sum, lambda builder, a, b: builder.fadd(a, b))
 _define_reduction(lane_max, lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
 
 
-@primitive(lane_bits, lambda condition, at: types.intp if condition == MASK else None, Lanes, Span)
-def _lane_bits(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    mask = builder.and_(values[0], builder.extract_value(values[1], 1))
-    return builder.zext(builder.bitcast(mask, ir.IntType(WIDTH)), cgutils.intp_t)
+@primitive(zero_lanes, lambda: Lanes(types.float64))
+def _zero_lanes(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    return context.get_value_type(signature.return_type)(None)
+
+
+@primitive(covered, lambda value, at: value, Lanes, Span)
+def _covered(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    return builder.select(builder.extract_value(values[1], 1), values[0], values[0].type(None))
 
 
 @primitive(any_lane, lambda condition: types.boolean, types.Any)
@@ -76,11 +85,6 @@ def _any_lane(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     if signature.args[0] != MASK:
         return values[0]
     return cgutils.is_not_null(builder, builder.bitcast(values[0], ir.IntType(WIDTH)))
-
-
-@primitive(lowest_bit, lambda bits: types.intp, types.intp)
-def _lowest_bit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    return builder.cttz(values[0], cgutils.true_bit)
 
 
 def _define_atomic(function: Any, instruction: str) -> None:

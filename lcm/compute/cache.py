@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from numba.core.caching import IndexDataCacheFile
 
 _ROOT = Path(__file__).parents[2]
 _IMPORT = re.compile(rb"^from (lcm\.(?!case)[\w.]*) import", re.MULTILINE)  # no kernel holds a setting
@@ -56,6 +57,8 @@ def keep_on_disk(dispatcher: Any, module: str) -> None:
         dispatcher.enable_caching()
     finally:
         numba.config.CACHE_DIR = usual
+    # numba files by the path of the install. The digest says it all, so equal installs can share.
+    dispatcher._cache._cache_file = IndexDataCacheFile(str(folder), dispatcher._cache._impl.filename_base, 0)
     compile_now = dispatcher.compile
 
     def compile_alone(signature: Any) -> Any:

@@ -160,16 +160,18 @@ def span(start: int, stop: int) -> Index:
     return start
 
 
-@primitive(span, lambda start, stop: SPAN, types.Integer, types.Integer)
-def _span(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    start, stop = (
-        context.cast(builder, v, t, types.intp) for v, t in zip(values, signature.args, strict=True)
-    )
+def make_span(context: Any, builder: Any, start: Any, stop: Any) -> Any:
     left = convert(context, builder, builder.sub(stop, start), types.intp, Lanes(types.int32))
     result = cgutils.create_struct_proxy(SPAN)(context, builder)
     result.start = start
     result.active = builder.icmp_signed("<", left.type([left.type.element(n) for n in range(WIDTH)]), left)
     return result._getvalue()
+
+
+@primitive(span, lambda start, stop: SPAN, types.Integer, types.Integer)
+def _span(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    ends = (context.cast(builder, *pair, types.intp) for pair in zip(values, signature.args, strict=True))
+    return make_span(context, builder, *ends)
 
 
 def _define_shift(function: Any, instruction: str) -> None:

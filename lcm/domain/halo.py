@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from lcm.compute.crew import spans
 from lcm.compute.kernels import kernel
-from lcm.compute.lanes import WIDTH, span
 from lcm.domain.block import GHOST, HALO, Block, column_start
 
 
@@ -19,8 +19,7 @@ def _copy_columns(
 ) -> None:
     for field in range(source.shape[0]):
         origin, goal = source[field], target[field]
-        for start in range(0, nz, WIDTH):
-            levels = span(start, nz)
+        for levels in spans(0, nz):
             goal[levels + put[item]] = origin[levels + taken[item]]
 
 

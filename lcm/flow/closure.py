@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lcm.compute.crew import spans
 from lcm.compute.elementwise import maximum
 from lcm.compute.kernels import kernel, point
-from lcm.compute.lanes import WIDTH, Index, Real, span
+from lcm.compute.lanes import Index, Real
 from lcm.domain.block import GHOST, Mesh, column_start
 from lcm.flow.momentum import Buoyancy, Forces, vertical_shear, virtual_theta
 from lcm.flow.scalars import QV, THETA, TKE
@@ -55,8 +56,7 @@ def diagnose_eddies(
     ql: np.ndarray,
 ) -> None:
     base, top = column_start(mesh, column), GHOST + mesh.nz
-    for start in range(GHOST, top, WIDTH):
-        level = span(start, top)
+    for level in spans(GHOST, top):
         at = level + base
         here = _virtual(state, scalars, ql, at)
         below, above = mesh.per_dz_face[level], mesh.per_dz_face[level + 1]
@@ -129,8 +129,7 @@ def add_sources(
     # The ground is one of the lowest cell's two faces, so it gives half of that cell's production.
     from_wall = 0.5 * (friction**3 / (VON_KARMAN * closure.height) + closure.buoyancy_flux)
     tke, theta = scalars[TKE], scalars[THETA]
-    for start in range(GHOST, top, WIDTH):
-        level = span(start, top)
+    for level in spans(GHOST, top):
         at = level + base
         source = closure.eddy[VISCOSITY][at] * _deformation(mesh, velocity, at, level)
         source += from_wall * forces.ground[level] - closure.eddy[DIFFUSIVITY][at] * closure.stability[at]

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lcm.compute.crew import spans
 from lcm.compute.kernels import kernel, point
-from lcm.compute.lanes import WIDTH, Index, Real, span
+from lcm.compute.lanes import Index, Real
 from lcm.domain.block import GHOST, Mesh, column_start
 from lcm.flow.fluxes import Stencils, horizontal_flux, vertical_flux
 from lcm.physics.air import virtual_excess
@@ -162,8 +163,7 @@ def momentum_stage(
     east, north = mesh.x_stride, mesh.y_stride
     drag_u = 0.5 * (air.drag[base + GHOST] + air.drag[base + GHOST - east])
     drag_v = 0.5 * (air.drag[base + GHOST] + air.drag[base + GHOST - north])
-    for start in range(GHOST, top, WIDTH):
-        level = span(start, top)
+    for level in spans(GHOST, top):
         at = level + base
         du, dw = _sideways(mesh, stencil, forces, air, at, level, 0)
         dv, dw_north = _sideways(mesh, stencil, forces, air, at, level, 1)

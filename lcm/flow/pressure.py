@@ -3,8 +3,8 @@
 import numpy as np
 import scipy.fft
 
+from lcm.compute.crew import spans
 from lcm.compute.kernels import kernel
-from lcm.compute.lanes import WIDTH, span
 from lcm.domain.block import GHOST, Block, Mesh, column_start, even_cuts
 from lcm.domain.halo import Halos
 from lcm.domain.transpose import Transpose
@@ -16,8 +16,7 @@ _MODES_AT_ONCE = 4  # their recurrences overlap in the processor
 @kernel
 def _divergence(column: int, worker: int, mesh: Mesh, velocity: np.ndarray, result: np.ndarray) -> None:
     base, u, v, w = column_start(mesh, column), velocity[0], velocity[1], velocity[2]
-    for start in range(GHOST, GHOST + mesh.nz, WIDTH):
-        level = span(start, GHOST + mesh.nz)
+    for level in spans(GHOST, GHOST + mesh.nz):
         at = level + base
         sideways = (u[at + mesh.x_stride] - u[at]) * mesh.per_dx + (
             v[at + mesh.y_stride] - v[at]
@@ -46,16 +45,14 @@ def _solve_modes(item: int, worker: int, modes: np.ndarray, pivots: np.ndarray, 
 @kernel
 def _spread(column: int, worker: int, mesh: Mesh, packed: np.ndarray, field: np.ndarray) -> None:
     base = column_start(mesh, column) + GHOST
-    for start in range(0, mesh.nz, WIDTH):
-        level = span(start, mesh.nz)
+    for level in spans(0, mesh.nz):
         field[level + base] = packed[level + column * mesh.nz]
 
 
 @kernel
 def _subtract_gradient(column: int, worker: int, mesh: Mesh, p: np.ndarray, velocity: np.ndarray) -> None:
     base, u, v, w = column_start(mesh, column), velocity[0], velocity[1], velocity[2]
-    for start in range(GHOST, GHOST + mesh.nz, WIDTH):
-        level = span(start, GHOST + mesh.nz)
+    for level in spans(GHOST, GHOST + mesh.nz):
         at = level + base
         u[at] -= (p[at] - p[at - mesh.x_stride]) * mesh.per_dx
         v[at] -= (p[at] - p[at - mesh.y_stride]) * mesh.per_dy

@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lcm.compute.crew import spans
 from lcm.compute.elementwise import maximum, minimum, where
 from lcm.compute.kernels import kernel, point
-from lcm.compute.lanes import WIDTH, Index, Real, span
+from lcm.compute.lanes import Index, Real
 from lcm.domain.block import GHOST, Mesh, column_start
 from lcm.flow.fluxes import Stencils, horizontal_flux, vertical_flux
 
@@ -78,8 +79,7 @@ def scalar_stage(
             carried.fluxes[3 * scalar + 4],
             carried.fluxes[3 * scalar + 5],
         )
-        for start in range(GHOST, top, WIDTH):
-            level = span(start, top)
+        for level in spans(GHOST, top):
             at = level + base
             west = _sideways(u, field, eddy, at, sx, half * mesh.per_dx)
             south = _sideways(v, field, eddy, at, sy, half * mesh.per_dy)
@@ -148,8 +148,7 @@ def find_limits(
     """The share of its extra inflow, and of its extra outflow, that each cell can take."""
     base, top = column_start(mesh, column), GHOST + mesh.nz
     for scalar in range(carried.old.shape[0]):
-        for start in range(GHOST, top, WIDTH):
-            level = span(start, top)
+        for level in spans(GHOST, top):
             at = level + base
             low, extra = _split_fluxes(mesh, carried, scalar, at, level)
             here, near = carried.old[scalar][at], _neighbors(mesh, carried.old[scalar], at)
@@ -197,8 +196,7 @@ def apply_limited(
     base, top = column_start(mesh, column), GHOST + mesh.nz
     for scalar in range(carried.old.shape[0]):
         gains, losses = limits[2 * scalar], limits[2 * scalar + 1]
-        for start in range(GHOST, top, WIDTH):
-            level = span(start, top)
+        for level in spans(GHOST, top):
             at = level + base
             low, extra = _split_fluxes(mesh, carried, scalar, at, level)
             gain, loss, into, out = (
@@ -225,8 +223,7 @@ def apply_unlimited(
 ) -> None:
     base, top = column_start(mesh, column), GHOST + mesh.nz
     for scalar in range(carried.old.shape[0]):
-        for start in range(GHOST, top, WIDTH):
-            level = span(start, top)
+        for level in spans(GHOST, top):
             at = level + base
             faces = _six_faces(mesh, carried.fluxes, 3 * scalar + 3, at)
             result[scalar][at] = carried.old[scalar][at] + step * _convergence(mesh, level, faces)

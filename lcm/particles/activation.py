@@ -10,10 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lcm.compute.across import any_lane, atomic_add, lane_bits, lowest_bit
+from lcm.compute.across import any_lane, atomic_add
+from lcm.compute.crew import marked, spans
 from lcm.compute.elementwise import single, where
 from lcm.compute.kernels import kernel, point
-from lcm.compute.lanes import WIDTH, Real, span
+from lcm.compute.lanes import Real
 from lcm.domain.block import GHOST, Mesh, column_start
 from lcm.particles.collision import CELL, COLLECT, COLLECTOR, DONOR, KIND, TAKEN
 from lcm.particles.condensation import Air, cell_state
@@ -117,8 +118,7 @@ def _after_condensation(column: int, worker: int, mesh: Mesh, rows: Rows, air: A
         temperature, excess = cell_state(air, base + k, k)
         kelvin, cloudy = curvature(temperature), excess > 0.0 or air.ql[base + k] > CLOUDY_WATER
         stop = rows.first[column, k] + rows.count[column, k]
-        for start in range(rows.first[column, k], stop, WIDTH):
-            at = span(start, stop)
+        for at in spans(rows.first[column, k], stop):
             outside = account[ENTRY_TIME][at] < 0.0
             if cloudy and any_lane(outside):
                 account[ENTRY_TIME][at] = where(outside, books.time, account[ENTRY_TIME][at])
@@ -138,10 +138,7 @@ def _after_condensation(column: int, worker: int, mesh: Mesh, rows: Rows, air: A
             if any_lane(shrunk & (gained > 0.0)):
                 for row in range(GAINED, PARTNER_ENTRY + 1):
                     account[row][at] = where(shrunk, 0.0, account[row][at])
-            bits = lane_bits(beyond ^ (least < 0.0), at)
-            while bits:
-                slot = start + lowest_bit(bits)
-                bits &= bits - 1
+            for slot in marked(beyond ^ (least < 0.0), at):
                 drop = _Drop(wide[WEIGHT, slot], wide[RADIUS, slot], wide[DRY, slot], wide[SOLUTE, slot])
                 critical = activation_radius(drop.dry, drop.solute, kelvin)
                 kind, diffusion = EVAPORATION, 0.0  # rule (ii)

@@ -16,10 +16,11 @@ import numpy as np
 from numba import types
 from numba.extending import overload
 
-from lcm.compute.across import lane_max, lane_sum
+from lcm.compute.across import covered, lane_max, lane_sum, zero_lanes
+from lcm.compute.crew import spans
 from lcm.compute.elementwise import double, maximum, single, where
 from lcm.compute.kernels import kernel, point, routine
-from lcm.compute.lanes import WIDTH, Index, Real, span
+from lcm.compute.lanes import Index, Real
 from lcm.domain.block import GHOST, Mesh, column_start
 from lcm.particles.growth import Bath, analytic_step, damped_time, koehler_step
 from lcm.particles.store import DRY, RADIUS, SOLUTE, WEIGHT, Rows
@@ -65,6 +66,7 @@ class Rules(NamedTuple):
     accommodation: float
     drag: Drag
     substeps: int = 0  # 0 for as many as a cell needs
+    cap: float = math.inf  # the largest supersaturation that particles feel
 
 
 class _Spread(NamedTuple):
@@ -107,8 +109,7 @@ def _sensitivity(temperature: Real, qv: Real, pressure: Real, excess: Real) -> R
 @point
 def _survey(mesh: Mesh, air: Air, rules: Rules, base: int, table: np.ndarray) -> None:
     """By level: supersaturation, its sensitivity, and the `Medium`."""
-    for start in range(0, mesh.nz, WIDTH):
-        level = span(start, mesh.nz)
+    for level in spans(0, mesh.nz):
         (temperature, excess), pressure = cell_state(air, level + base, level), air.pressure[level]
         table[0][level] = excess
         table[1][level] = _sensitivity(temperature, double(air.qv[level + base]), pressure, excess)
@@ -133,6 +134,7 @@ class _Stint(NamedTuple):
     time: float  # its length
     done: float  # the share of the step at which the particles' own supersaturations are taken
     solute: bool
+    cap: float
 
 
 @routine
@@ -140,23 +142,21 @@ def _try_growth(
     wide: np.ndarray, cell: _Cell, bath: Bath, spread: _Spread | None, stint: _Stint, trial: np.ndarray
 ) -> float:
     """Write the new radii into `trial`, and return the water that they would take up [kg/kg]."""
-    cubes = 0.0
-    for start in range(cell.first, cell.stop, WIDTH):
-        at = span(start, cell.stop)
+    cubes = zero_lanes()
+    for at in spans(cell.first, cell.stop):
         old, felt = wide[RADIUS][at], _felt(bath, spread, stint.done, at)
         if stint.solute:
             new = koehler_step(old, wide[DRY][at], wide[SOLUTE][at], felt, stint.time)
         else:
             new = analytic_step(old, wide[DRY][at], felt, stint.time)
         trial[at - cell.first] = new
-        cubes += lane_sum(wide[WEIGHT][at] * (new * new * new - old * old * old), at)
-    return cubes * cell.per_cube
+        cubes += covered(wide[WEIGHT][at] * (new * new * new - old * old * old), at)
+    return lane_sum(cubes) * cell.per_cube
 
 
 @point
 def _accept(wide: np.ndarray, cell: _Cell, trial: np.ndarray) -> None:
-    for start in range(cell.first, cell.stop, WIDTH):
-        at = span(start, cell.stop)
+    for at in spans(cell.first, cell.stop):
         wide[RADIUS][at] = trial[at - cell.first]
 
 
@@ -165,9 +165,8 @@ def _uptake(
     wide: np.ndarray, cell: _Cell, bath: Bath, spread: _Spread | None, stint: _Stint
 ) -> tuple[float, float]:
     """The linearized uptake [kg/kg] in a sub-step, and its derivative by the supersaturation."""
-    uptake, response, time = 0.0, 0.0, stint.time
-    for start in range(cell.first, cell.stop, WIDTH):
-        at = span(start, cell.stop)
+    uptake, response, time = zero_lanes(), zero_lanes(), stint.time
+    for at in spans(cell.first, cell.stop):
         radius, dry = wide[RADIUS][at], wide[DRY][at]
         excess = _felt(bath, spread, stint.done, at).supersaturation
         if stint.solute:
@@ -180,9 +179,14 @@ def _uptake(
             reach = 3.0 * time * bath.medium.diffusion * radius
             change = reach * excess
         water = radius * radius * radius - dry
-        uptake += lane_sum(wide[WEIGHT][at] * maximum(change, -water), at)
-        response += lane_sum(wide[WEIGHT][at] * where(change > -water, reach, 0.0), at)
-    return uptake * cell.per_cube, response * cell.per_cube
+        uptake += covered(wide[WEIGHT][at] * maximum(change, -water), at)
+        response += covered(wide[WEIGHT][at] * where(change > -water, reach, 0.0), at)
+    return lane_sum(uptake) * cell.per_cube, lane_sum(response) * cell.per_cube
+
+
+@point
+def _bath_at(excess: float, surroundings: Bath, stint: _Stint) -> Bath:
+    return Bath(min(max(excess, -1.0), stint.cap), surroundings.medium, surroundings.drag)
 
 
 @point
@@ -216,15 +220,16 @@ def _sub_steps(
     while left > 0.0:
         share = left if share > 0.9 * left else share
         allowed = _FIXED_CHANGE + max(_SHARE_ABOVE * now, -_SHARE_BELOW * now)
-        bath = Bath(max(now, -1.0), surroundings.medium, surroundings.drag)
-        stint = _Stint(share * whole.time, 1.0 - left + 0.5 * share, whole.solute)
+        bath = _bath_at(now, surroundings, whole)
+        stint = _Stint(share * whole.time, 1.0 - left + 0.5 * share, whole.solute, whole.cap)
         uptake, response = _uptake(wide, cell, bath, spread, stint)
+        response *= now < whole.cap
         weight = _implicitness(sensitivity * response)
         forced = _excess(cell, path, 1.0 - left + share, water) - now
         expected = (forced - sensitivity * uptake) / (1.0 + weight * sensitivity * response)
         strain = abs(expected) / allowed
         if not strain > 1.0 or share <= _SHORTEST:
-            bath = Bath(max(now + weight * expected, -1.0), surroundings.medium, surroundings.drag)
+            bath = _bath_at(now + weight * expected, surroundings, whole)
             gained = _try_growth(wide, cell, bath, spread, stint, trial)
             then = _excess(cell, path, 1.0 - left + share, water + gained)
             strain = max(strain, math.sqrt(4.0 * abs(then - now - expected) / allowed))
@@ -250,13 +255,14 @@ def _even_sub_steps(
     """Likewise in `count` sub-steps, each after its share of the flow's change (Dziekan et al., Eq. B1)."""
     water = 0.0
     for number in range(1, count + 1):
-        stint = _Stint(whole.time / count, number / count, whole.solute)
+        stint = _Stint(whole.time / count, number / count, whole.solute, whole.cap)
         now = _excess(cell, path, stint.done, water)
-        bath = Bath(max(now, -1.0), surroundings.medium, surroundings.drag)
+        bath = _bath_at(now, surroundings, whole)
         uptake, response = _uptake(wide, cell, bath, spread, stint)
+        response *= now < whole.cap
         weight = _implicitness(sensitivity * response)
         mean = now - weight * sensitivity * uptake / (1.0 + weight * sensitivity * response)
-        bath = Bath(max(mean, -1.0), surroundings.medium, surroundings.drag)
+        bath = _bath_at(mean, surroundings, whole)
         water += _try_growth(wide, cell, bath, spread, stint, trial)
         _accept(wide, cell, trial)
     return water
@@ -279,16 +285,15 @@ def give_to_particles(air: Air, at: int, k: int, water: float) -> None:
 
 @point
 def take_census(rows: Rows, air: Air, census: Census, column: int, at: int, k: int) -> None:
-    cubes, largest, heaviest = 0.0, 0.0, 0.0
+    cubes = largest = heaviest = zero_lanes()
     stop = rows.first[column, k] + rows.count[column, k]
-    for start in range(rows.first[column, k], stop, WIDTH):
-        some = span(start, stop)
+    for some in spans(rows.first[column, k], stop):
         radius, weight = rows.wide[RADIUS][some], rows.wide[WEIGHT][some]
-        cubes += lane_sum(weight * (radius * radius * radius - rows.wide[DRY][some]), some)
-        largest, heaviest = max(largest, lane_max(radius, some)), max(heaviest, lane_max(weight, some))
-    census.water[column, k] = MASS_PER_CUBED_RADIUS * cubes
-    census.largest[column, k], census.heaviest[column, k] = largest, heaviest
-    air.ql[at] = MASS_PER_CUBED_RADIUS * cubes / air.mass[k]
+        cubes += weight * (radius * radius * radius - rows.wide[DRY][some])
+        largest, heaviest = maximum(largest, radius), maximum(heaviest, weight)
+    census.water[column, k] = water = MASS_PER_CUBED_RADIUS * lane_sum(cubes)
+    census.largest[column, k], census.heaviest[column, k] = lane_max(largest), lane_max(heaviest)
+    air.ql[at] = water / air.mass[k]
 
 
 @point
@@ -304,7 +309,7 @@ def _exchange(
     trial: np.ndarray,
 ) -> None:
     """One step of a cell, whose air starts from the theta and qv in `before`."""
-    (at, k), (theta, qv), whole = place, before, _Stint(rules.step, 1.0, rules.solute)
+    (at, k), (theta, qv), whole = place, before, _Stint(rules.step, 1.0, rules.solute, rules.cap)
     bath = Bath(table[0, k], Medium(table[2, k], table[3, k], table[4, k]), drag_at(rules.drag, k))
     limit, water = -_CLEAR_FEEDBACK * table[0, k] / table[1, k], math.inf
     if limit > 0.0:
@@ -350,12 +355,11 @@ def condense(
 
 @point
 def _mean_by_uptake(wide: np.ndarray, cell: _Cell, values: np.ndarray) -> float:
-    total, norm = 0.0, 1e-300
-    for start in range(cell.first, cell.stop, WIDTH):
-        at = span(start, cell.stop)
+    total = norm = zero_lanes()
+    for at in spans(cell.first, cell.stop):
         share = wide[WEIGHT][at] * wide[RADIUS][at]
-        total, norm = total + lane_sum(share * double(values[at]), at), norm + lane_sum(share, at)
-    return total / norm
+        total, norm = total + share * double(values[at]), norm + share
+    return lane_sum(total) / (lane_sum(norm) + 1e-300)
 
 
 @kernel

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from lcm.compute.across import lane_sum
+from lcm.compute.across import lane_sum, zero_lanes
+from lcm.compute.crew import spans
 from lcm.compute.elementwise import float_bits, where
 from lcm.compute.kernels import kernel, point
-from lcm.compute.lanes import WIDTH, span
 from lcm.particles.store import DRY, RADIUS, WEIGHT, Rows, Store
 from lcm.physics.constants import DROPLET_RADIUS, MASS_PER_CUBED_RADIUS, RAIN_RADIUS
 
@@ -20,16 +20,18 @@ BIN_EDGES = (_FIRST_BITS + (np.arange(_BINS + 1) << _BIN_SHIFT)).view(np.float64
 def _sum_cells(item: int, worker: int, rows: Rows, cells: np.ndarray, sums: np.ndarray) -> None:
     column, k = divmod(cells[item], rows.count.shape[1])
     stop = rows.first[column, k] + rows.count[column, k]
-    for start in range(rows.first[column, k], stop, WIDTH):
-        at = span(start, stop)
+    number = first = second = third = above_10 = above_20 = rain = zero_lanes()
+    for at in spans(rows.first[column, k], stop):
         radius, weight = rows.wide[RADIUS][at], rows.wide[WEIGHT][at]
         term = where(radius > DROPLET_RADIUS, weight, 0.0)
-        for power in range(4):
-            sums[item, power] += lane_sum(term, at)
-            term *= radius
+        number, first = number + term, first + term * radius
+        second, third = second + term * radius * radius, third + term * radius * radius * radius
         water = MASS_PER_CUBED_RADIUS * weight * (radius * radius * radius - rows.wide[DRY][at])
-        for n in range(len(_CLASS_EDGES)):
-            sums[item, 4 + n] += lane_sum(where(radius > _CLASS_EDGES[n], water, 0.0), at)
+        above_10 += where(radius > _CLASS_EDGES[0], water, 0.0)
+        above_20 += where(radius > _CLASS_EDGES[1], water, 0.0)
+        rain += where(radius > _CLASS_EDGES[2], water, 0.0)
+    for n, lanes in enumerate((number, first, second, third, above_10, above_20, rain)):
+        sums[item, n] = lane_sum(lanes)
 
 
 def droplet_moments(store: Store, cells: np.ndarray, density: float) -> dict[str, np.ndarray]:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lcm.case.tables import Mode, ParticlesTable
+from lcm.compute.crew import spans
 from lcm.compute.elementwise import double, exp, log, single
 from lcm.compute.kernels import kernel
 from lcm.compute.lanes import WIDTH, span
@@ -48,8 +49,7 @@ def _wet(column: int, worker: int, mesh: Mesh, rows: Rows, air: Air, census: Cen
         excess = excess if excess < 0.0 else _IN_SATURATED_AIR
         bath = Bath(excess, medium(temperature, air.pressure[k], 1.0), drag_at(rules.drag, k))
         stop = rows.first[column, k] + rows.count[column, k]
-        for start in range(rows.first[column, k], stop, WIDTH):
-            at = span(start, stop)
+        for at in spans(rows.first[column, k], stop):
             dry = rows.wide[DRY][at]
             radius = dry_radius(dry)
             if rules.solute:

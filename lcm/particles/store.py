@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lcm.compute.across import atomic_add, lane_bits, lowest_bit
+from lcm.compute.across import atomic_add
+from lcm.compute.crew import Scratch, marked, spans
 from lcm.compute.kernels import kernel, point
 from lcm.compute.lanes import WIDTH, Whole, span
 from lcm.domain.block import Block
@@ -73,12 +74,9 @@ def _select(
         if peaks.size and peaks[column, k] < least:
             continue
         stop = rows.first[column, k] + rows.count[column, k]
-        for start in range(rows.first[column, k], stop, WIDTH):
-            at = span(start, stop)
-            bits = lane_bits(values[at] >= least, at)
-            while bits:
-                found[1 + atomic_add(found, 0, 1)] = start + lowest_bit(bits)
-                bits &= bits - 1
+        for at in spans(rows.first[column, k], stop):
+            for slot in marked(values[at] >= least, at):
+                found[1 + atomic_add(found, 0, 1)] = slot
 
 
 class Store:
@@ -135,6 +133,9 @@ class Store:
         # Scratch for each thread, with room for a whole column.
         shape = self.block.team.size, 2, max(int(np.diff(edges).max()), self.block.grid.nz) + 128
         self.real_scratch, self.whole_scratch = np.empty(shape), np.empty(shape, np.int64)
+        self.real_room, self.whole_room = (
+            Scratch(np.empty(shape[0] * shape[2], dtype), shape[2], 0) for dtype in (np.float64, np.int64)
+        )
 
     def slots(self, columns: slice = slice(None)) -> np.ndarray:
         """The slots of all particles in a range of columns, in order."""

@@ -8,9 +8,8 @@ droplets add nothing to it: haze expects far less than a thousandth of a collisi
 import numpy as np
 
 from lcm.case.settings import LesCase
-from lcm.compute.across import lane_bits, lowest_bit
+from lcm.compute.crew import marked, spans
 from lcm.compute.kernels import kernel, point
-from lcm.compute.lanes import WIDTH, span
 from lcm.compute.random import Purpose, stream
 from lcm.domain.block import GHOST, Mesh, column_start
 from lcm.particles.collision import COLLECTOR, DONOR, KIND, SHARE, TAKEN, Meeting
@@ -51,15 +50,11 @@ def _expect(
             continue
         first, count = rows.first[column, k], rows.count[column, k]
         dissipation = np.float64(meeting.dissipation[base + k])
-        for start in range(first, first + count, WIDTH):
-            at = span(start, first + count)
-            bits = lane_bits(expected[at] >= 0.0, at)
-            while bits:
-                slot = start + lowest_bit(bits)
+        for at in spans(first, first + count):
+            for slot in marked(expected[at] >= 0.0, at):
                 expected[slot] += meeting.step * _collection_rate(
                     rows, meeting, slot, (first, first + count, k), dissipation
                 )
-                bits &= bits - 1
 
 
 @kernel

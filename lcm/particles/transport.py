@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lcm.compute.across import atomic_add, lane_bits, lowest_bit
+from lcm.compute.across import atomic_add
+from lcm.compute.crew import marked, spans
 from lcm.compute.elementwise import exp, maximum, minimum, single, sqrt, where
 from lcm.compute.kernels import kernel, point
-from lcm.compute.lanes import WIDTH, Index, Real, span
+from lcm.compute.lanes import Index, Real
 from lcm.compute.random import Key, three_normals
 from lcm.domain.block import GHOST, HALO, Mesh, column_start
 from lcm.particles.rebin import USED, Outbox, post, send_abroad, take_out
@@ -41,8 +42,7 @@ class Motion(NamedTuple):
 @point
 def _memory(mesh: Mesh, motion: Motion, base: int, scratch: np.ndarray) -> None:
     """By level: the share of its subgrid velocity that a particle keeps, and the size of its kick."""
-    for start in range(0, mesh.nz, WIDTH):
-        level = span(start, mesh.nz)
+    for level in spans(0, mesh.nz):
         tke = motion.tke[level + base]
         keep = exp(-motion.step * tke / motion.viscosity[level + base])  # Eqs. 2.28 and 2.29
         scratch[0][level], scratch[1][level] = keep, sqrt((1.0 - keep * keep) * tke)
@@ -72,7 +72,7 @@ def _within(
 
 
 @point
-def _move_stayers(mesh: Mesh, rows: Rows, motion: Motion, at: Index, cell: int, k: int) -> int:
+def _move_stayers(mesh: Mesh, rows: Rows, motion: Motion, at: Index, cell: int, k: int) -> Real:
     """Returns a bit for each particle that would leave the cell, and leaves those where they are."""
     x, y, z, step = rows.narrow[X], rows.narrow[Y], rows.narrow[Z], motion.step
     rise = rows.narrow[W][at]
@@ -92,7 +92,7 @@ def _move_stayers(mesh: Mesh, rows: Rows, motion: Motion, at: Index, cell: int, 
         where(leaves, y[at], new_y),
         where(leaves, z[at], new_z),
     )
-    return lane_bits(leaves, at)
+    return leaves
 
 
 @point
@@ -167,15 +167,12 @@ def move(
         _memory(mesh, motion, base, memory)
     for k in range(mesh.nz):
         stop = first[k] + count[k]
-        for start in range(first[k], stop, WIDTH):
-            at = span(start, stop)
+        for at in spans(first[k], stop):
             if motion.subgrid:
                 _kick(rows, motion.key, at, memory[0, k], memory[1, k])
-            bits = _move_stayers(mesh, rows, motion, at, base + k, k)
-            while bits:
-                slots[leavers], levels[leavers] = start + lowest_bit(bits), k
+            for slot in marked(_move_stayers(mesh, rows, motion, at, base + k, k), at):
+                slots[leavers], levels[leavers] = slot, k
                 leavers += 1
-                bits &= bits - 1
     records = atomic_add(outbox.counters, USED, leavers)
     for n in range(leavers - 1, -1, -1):
         k = levels[n]

@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from lcm.compute.across import atomic_add, lane_max, lane_sum
+from lcm.compute.across import atomic_add, covered, lane_max, lane_sum, zero_lanes
 from lcm.compute.cache import source_digest
-from lcm.compute.elementwise import exp, log
+from lcm.compute.crew import spans
+from lcm.compute.elementwise import exp, log, maximum
 from lcm.compute.kernels import kernel
 from lcm.compute.lanes import WIDTH, span
 from lcm.compute.random import Purpose, stream, three_normals, threefry, uniform
@@ -14,11 +15,11 @@ from lcm.particles.release import draws
 
 @kernel
 def functions(item, worker, x, count, results):
-    for start in range(0, count, WIDTH):
-        at = span(start, count)
+    total = most = zero_lanes()
+    for at in spans(0, count):
         results[0][at], results[1][at] = exp(x[at]), log(x[at] * x[at])
-        results[4, 0] += lane_sum(x[at], at)
-        results[4, 1] = max(results[4, 1], lane_max(x[at] * x[at], at))
+        total, most = total + covered(x[at] + 1.0, at), maximum(most, x[at] * x[at])
+    results[4, 0], results[4, 1] = lane_sum(total) - count, lane_max(most)
     for n in range(count):
         results[2, n], results[3, n] = exp(x[n]), log(x[n] * x[n])
 

@@ -6,9 +6,10 @@ import numpy as np
 
 from lcm.case.parcel import ParcelCase
 from lcm.compute.across import lane_sum
+from lcm.compute.crew import spans
 from lcm.compute.elementwise import where
 from lcm.compute.kernels import kernel, point
-from lcm.compute.lanes import WIDTH, Real, span
+from lcm.compute.lanes import Real
 from lcm.compute.random import Purpose, stream
 from lcm.domain.block import GHOST, Mesh, column_start
 from lcm.domain.clock import Clock, ticks
@@ -69,17 +70,16 @@ def _measure(k: int, worker: int, mesh: Mesh, rows: Rows, air: Air, census: Cens
     (temperature, excess), density = cell_state(air, at, k), _density(air, at, k)
     kelvin, per_volume = curvature(temperature), density / air.mass[k]
     activated, rain, number, first, second, third = 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
-    for start in range(rows.first[0, k], stop, WIDTH):
-        some = span(start, stop)
+    for some in spans(rows.first[0, k], stop):
         radius, weight, dry = rows.wide[RADIUS][some], rows.wide[WEIGHT][some], rows.wide[DRY][some]
         square, drops = radius * radius, where(radius > DROPLET_RADIUS, weight, 0.0)
         beyond = radius > activation_radius(dry, rows.wide[SOLUTE][some], kelvin)
-        activated += lane_sum(where(beyond, weight, 0.0), some)
-        rain += lane_sum(where(radius > RAIN_RADIUS, weight * (square * radius - dry), 0.0), some)
-        number, first = number + lane_sum(drops, some), first + lane_sum(drops * radius, some)
+        activated += lane_sum(where(beyond, weight, 0.0))
+        rain += lane_sum(where(radius > RAIN_RADIUS, weight * (square * radius - dry), 0.0))
+        number, first = number + lane_sum(drops), first + lane_sum(drops * radius)
         second, third = (
-            second + lane_sum(drops * square, some),
-            third + lane_sum(drops * square * radius, some),
+            second + lane_sum(drops * square),
+            third + lane_sum(drops * square * radius),
         )
     mean, mean_square = first / (number + 1e-300), second / (number + 1e-300)
     values = (
