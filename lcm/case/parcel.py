@@ -6,11 +6,12 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import model_validator
 
+from lcm.case.collision import Collision, KernelName
 from lcm.case.keys import Refusal, Table, key, quantity
 from lcm.case.quick import QuickCase, same_as
 from lcm.case.settings import check_aerosol
 from lcm.case.size import Size
-from lcm.case.tables import Collision, Condensation, Mode, ParticlesTable, Profile
+from lcm.case.tables import Condensation, Mode, ParticlesTable, Profile
 from lcm.physics.constants import GRAVITY, HEAT_CAPACITY
 
 COLDEST, WARMEST = 200.0, 330.0  # K; the range in which the properties of air and water are used
@@ -87,9 +88,7 @@ class ParcelParticles(Table):
 
 
 class ParcelCollision(Collision):
-    kernel: Literal["ayala_wang", "hall", "long", "geometric", "golovin", "none"] = key(
-        "ayala_wang adds the turbulence of parcel.dissipation to hall", "none"
-    )
+    kernel: KernelName = key("ayala_wang adds the turbulence of parcel.dissipation to hall", "none")
 
 
 class ParcelOutput(Table):

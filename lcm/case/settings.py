@@ -7,11 +7,11 @@ import numpy as np
 from pydantic import model_validator
 
 from lcm.case import base
+from lcm.case.collision import Collision
 from lcm.case.keys import Refusal, key
 from lcm.case.tables import (
     Atmosphere,
     Bubble,
-    Collision,
     Condensation,
     Events,
     FlowTable,
@@ -140,6 +140,11 @@ def _check_particles(case: LesCase, grid: Grid) -> None:
         raise Refusal(
             "particles.top", particles.top, f"give more than {grid.z[0]:g} m, the lowest cell's center"
         )
+    if case.collision.algorithm == "average_impact" and case.collision.kernel != "none":
+        for log in ("collision", "activation"):
+            if getattr(case.events, log):
+                advice = "average_impact has no single collisions to follow: set this to false"
+                raise Refusal(f"events.{log}", True, advice)
     if unknown := unknown_ids(case, case.history.ids):
         raise Refusal("history.ids", unknown[0], "no particle has this id: take ids from a run of this case")
 

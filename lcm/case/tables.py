@@ -190,16 +190,6 @@ class Condensation(Table):
     substeps: int = key("in each time step; 0: as many as each cell needs", 0, ge=0, le=100_000)
 
 
-class Collision(Table):
-    kernel: Literal["ayala_wang", "hall", "long", "geometric", "golovin", "none"] = key(
-        "ayala_wang adds each cell's turbulence to hall", "ayala_wang"
-    )
-    fall_speed: Literal["beard", "rogers", "khvorostyanov_curry"] = key(
-        "also for settling and ventilation", "beard"
-    )
-    golovin_b: float = quantity("Golovin's kernel is this times the two masses' sum", "m^3/(kg s)", 1.5)
-
-
 class Output(Table):
     timeseries: float = quantity("time between writes; 0 for never", "s", 10.0, high=_LONGEST)
     profiles: float = quantity("likewise, with the size spectra", "s", 60.0, high=_LONGEST)

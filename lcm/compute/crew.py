@@ -55,7 +55,7 @@ class Scratch(NamedTuple):
     per_slot: int
 
 
-@register_jitable(inline="always")
+@register_jitable(inline="always", _nrt=True)  # without that, numba refuses to return a view
 def room(scratch: Scratch, worker: int, first: int) -> np.ndarray:
     """As many values, at least, as there are particles in the cell that starts at slot `first`."""
     return scratch.values[worker * scratch.per_worker + first * scratch.per_slot :]

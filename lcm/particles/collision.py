@@ -1,23 +1,26 @@
-"""All-or-nothing collection (Hoffmann 2017, sec. 2.2.3), with the statistics of all pairs.
+"""What the collision algorithms share: the walk over cells and sub-steps, a collision, and the journal.
 
-A cell's particles are put in order of size, and each meets all before it and then itself. No pair of
-such a row has a probability above the row's bound b, so the walk jumps geometrically to the next pair
-that is a candidate with probability b, and takes it with probability p / b. In clear air the first
-jump passes the whole cell, which is known before any particle is read.
+All threads write their events into one journal. A cell that finds it full undoes its own events, whose
+records hold what came before, and waits for another launch with a larger journal. Its draws are the same
+then, so nothing depends on the journal's size.
 """
 
-import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from lcm.compute.kernels import kernel, point
-from lcm.compute.random import Key, uniform
+from lcm.compute.across import atomic_add
+from lcm.compute.crew import Scratch, leader, marked, meet, spans
+from lcm.compute.elementwise import double
+from lcm.compute.kernels import Kernel, kernel, point
+from lcm.compute.lanes import Index, Mask, Real
+from lcm.compute.random import Key, threefry, uniform
 from lcm.domain.block import GHOST, Mesh, column_start, global_column
-from lcm.particles.collision_kernel import CLASSES, CollisionKernel, kernel_bound, pair_kernel, size_class
+from lcm.particles.collision_kernel import CollisionKernel, kernel_bound, size_class
 from lcm.particles.condensation import Census
-from lcm.particles.store import DRY, RADIUS, SOLUTE, WEIGHT, Rows, Store
-from lcm.physics.fall_speed import Drag, drag_at, fall_speed
+from lcm.particles.store import DRY, RADIUS, SOLUTE, WEIGHT, Rows
+from lcm.physics.fall_speed import Drag
 
 # The outcomes: the collector's drops take from the donor; both become the same mix and share the
 # collector's weight; a particle's drops pair up among themselves.
@@ -27,7 +30,10 @@ KINDS = ("collect", "share", "self")
 # An event's record: its cell, outcome and the drops taken by each collector drop; then for the collector
 # and for the donor, the slot and the rows WEIGHT to SOLUTE as they were before.
 CELL, KIND, TAKEN, COLLECTOR, DONOR, RECORD_SIZE = 0, 1, 2, 3, 8, 13
-_DRAW_BITS = 28
+UNDONE = -1  # in place of the cell
+NO_EVENT, PUT_OFF = -1, -2  # in place of a cell's last record
+DRAW_BITS = 28  # a cell has 2^28 counters for its random numbers
+_HAZE = 3.9e-6  # m
 
 
 class Meeting(NamedTuple):
@@ -37,28 +43,58 @@ class Meeting(NamedTuple):
     dissipation: np.ndarray  # a field
     drag: Drag
     volume: np.ndarray  # by level
-    totals: np.ndarray  # by column: collisions of real drops, and those that a donor had no drops for
+    totals: np.ndarray  # by column: collisions of real drops, and those that were due but not made
+
+
+class Method(NamedTuple):
+    substeps: int
+    adaptive: bool  # `substeps` is only the most that a cell may take
+    one_draw: bool  # a cell's first random number can rule out all its collisions
+    draws: np.ndarray  # by level: the cell's first counter less the column's
+    most_taken: float  # by each collector drop in one collision
+    order: Scratch
+    speeds: Scratch
+    losses: Scratch
 
 
 class Journal(NamedTuple):
-    """Each thread's events. A column stops at a cell whose events might not fit, and goes on later."""
-
     enabled: bool
-    records: np.ndarray  # by thread, event and item
-    used: np.ndarray  # by thread, in column 0
-    progress: np.ndarray  # by column: the next level
+    again: bool  # this launch is for the cells that are `waiting`
+    records: np.ndarray  # by event and item
+    earlier: np.ndarray  # by event: the cell's event before it
+    used: np.ndarray  # one count, which passes the room if any cell is put off
+    waiting: np.ndarray  # by column and level
+    busy: np.ndarray  # by column: cells whose totals are yet to be added
+    totals: np.ndarray  # by column and level, until they are added to the column's
+    # The histories' sums by slot, for an algorithm without events. Empty if there are none.
+    collected: np.ndarray
+    expected: np.ndarray
 
 
-@point
-def _note(
-    journal: Journal, worker: int, wide: np.ndarray, event: tuple[int, int, float], pair: tuple[int, int]
-) -> None:
-    record = journal.records[worker, journal.used[worker, 0]]
-    journal.used[worker, 0] += 1
-    record[CELL], record[KIND], record[TAKEN] = event
-    record[COLLECTOR], record[DONOR] = pair
-    for row in range(WEIGHT, SOLUTE + 1):
-        record[COLLECTOR + row], record[DONOR + row] = wide[row, pair[0]], wide[row, pair[1]]
+class Cell(NamedTuple):
+    """One cell in one sub-step."""
+
+    number: int  # in the block
+    level: int
+    first: int
+    size: int  # particles
+    worker: int
+    key: Key
+    draw: int  # the first of its counters
+    step: float
+    exposure: float  # step over volume
+    dissipation: float
+    heaviest: float
+    bound: float  # on the probability of any pair
+
+
+class Tally(NamedTuple):
+    """What a cell's collisions have come to in this step."""
+
+    largest: float
+    made: float
+    missed: float
+    last: int  # record
 
 
 @point
@@ -87,154 +123,149 @@ def coalesce(wide: np.ndarray, collector: int, donor: int, kind: int, taken: flo
 
 
 @point
-def _order_by_size(radius: np.ndarray, first: int, count: int, order: np.ndarray, starts: np.ndarray) -> None:
-    for size in range(CLASSES + 1):
-        starts[size] = 0
-    for slot in range(first, first + count):
-        starts[size_class(radius[slot]) + 1] += 1
-    for size in range(CLASSES):
-        starts[size + 1] += starts[size]
-    for slot in range(first, first + count):
-        size = size_class(radius[slot])
-        order[starts[size]] = slot
-        starts[size] += 1
+def _undo(journal: Journal, wide: np.ndarray, last: int) -> None:
+    while last != NO_EVENT:
+        record = journal.records[last]
+        for row in range(WEIGHT, SOLUTE + 1):
+            wide[row, int(record[COLLECTOR])] = record[COLLECTOR + row]
+            wide[row, int(record[DONOR])] = record[DONOR + row]
+        record[CELL], last = UNDONE, journal.earlier[last]
 
 
 @point
-def _hazard(bound: float) -> float:
-    """The rate at which pairs use up an exponential draw. Where jumps save nothing, all are tried."""
-    return -math.log1p(-bound) if bound < 0.5 else math.inf
-
-
-@point
-def _speed(speeds: np.ndarray, place: int, radius: float, drag: Drag) -> float:
-    if speeds[place] < 0.0:
-        speeds[place] = fall_speed(radius, drag)
-    return speeds[place]
-
-
-@point
-def _walk(
-    rows: Rows,
-    meeting: Meeting,
+def collect(
+    wide: np.ndarray,
     journal: Journal,
-    cell: tuple[int, int, int, int],
-    dissipation: float,
-    heaviest: float,
-    order: np.ndarray,
-    speeds: np.ndarray,
-) -> float:
-    """Try the pairs of one cell; returns the largest radius that a collision made."""
-    (worker, column, k, draw), wide, radius = cell, rows.wide, rows.wide[RADIUS]
-    drag = drag_at(meeting.drag, k)
-    exposure, budget = meeting.step / meeting.volume[k], -math.log1p(-uniform(meeting.key, draw))
-    reach, bound, hazard, largest = -1, 0.0, 0.0, 0.0
-    for i in range(rows.count[column, k]):
-        j, speeds[i], size = 0, -1.0, size_class(radius[order[i]])
-        while True:
-            if size > reach:
-                reach, bound = size, kernel_bound(meeting.table, size, dissipation) * heaviest * exposure
-                hazard = _hazard(bound)
-            if j > i:
-                break
-            if hazard < math.inf:
-                if budget >= hazard * (i + 1 - j):
-                    budget -= hazard * (i + 1 - j)
-                    break
-                j = min(j + int(budget / hazard), i)
-                draw += 1
-                budget = -math.log(uniform(meeting.key, draw))
-            a, b = order[i], order[j]
-            closing = _speed(speeds, i, radius[a], drag) - _speed(speeds, j, radius[b], drag)
-            collector, donor = (a, b) if wide[WEIGHT, a] <= wide[WEIGHT, b] else (b, a)
-            chance = (
-                wide[WEIGHT, donor]
-                * exposure
-                * pair_kernel(meeting.table, radius[a], radius[b], closing, dissipation)
-            )
-            draw += 1
-            wanted = np.ceil(chance - uniform(meeting.key, draw) * (bound if hazard < math.inf else 1.0))
-            if wanted > 0.0:
-                kind, taken = outcome(wide, collector, donor, wanted)
-                drops = wide[WEIGHT, collector] * (0.5 if kind == SELF else 1.0)
-                meeting.totals[column, 0] += drops * taken
-                meeting.totals[column, 1] += drops * (wanted - taken)
-                if journal.enabled:
-                    _note(
-                        journal,
-                        worker,
-                        wide,
-                        (column * rows.count.shape[1] + k, kind, taken),
-                        (collector, donor),
-                    )
-                coalesce(wide, collector, donor, kind, taken)
-                speeds[i] = speeds[j] = -1.0
-                size, largest = size_class(radius[collector]), max(largest, radius[collector])
-            j += 1
-    return largest
+    cell: int,
+    pair: tuple[int, int],
+    wanted: float,
+    most: float,
+    tally: Tally,
+) -> Tally:
+    """Each drop of the pair's first takes `wanted` of the second's. Stop if the result is `PUT_OFF`."""
+    (collector, donor), last = pair, tally.last
+    kind, taken = outcome(wide, collector, donor, min(wanted, most))
+    if journal.enabled:
+        last = atomic_add(journal.used, 0, 1)
+        if last >= journal.earlier.size:
+            _undo(journal, wide, tally.last)
+            return Tally(0.0, 0.0, 0.0, PUT_OFF)
+        record, journal.earlier[last] = journal.records[last], tally.last
+        record[CELL], record[KIND], record[TAKEN] = cell, kind, taken
+        record[COLLECTOR], record[DONOR] = collector, donor
+        for row in range(WEIGHT, SOLUTE + 1):
+            record[COLLECTOR + row], record[DONOR + row] = wide[row, collector], wide[row, donor]
+    drops = wide[WEIGHT, collector] * (0.5 if kind == SELF else 1.0)
+    coalesce(wide, collector, donor, kind, taken)
+    largest = max(tally.largest, wide[RADIUS, collector])
+    return Tally(largest, tally.made + drops * taken, tally.missed + drops * (wanted - taken), last)
 
 
-@kernel
-def _collide(
-    column: int,
-    worker: int,
-    mesh: Mesh,
-    rows: Rows,
-    census: Census,
-    meeting: Meeting,
-    journal: Journal,
-    reals: np.ndarray,
-    wholes: np.ndarray,
-) -> None:
-    base, cells = column_start(mesh, column) + GHOST, global_column(mesh, column) * mesh.nz
-    for k in range(journal.progress[column], mesh.nz):
-        count, heaviest = rows.count[column, k], census.heaviest[column, k]
-        if count == 0:
-            continue
-        dissipation, pairs = np.float64(meeting.dissipation[base + k]), count * (count + 1) // 2
-        bound = kernel_bound(meeting.table, size_class(census.largest[column, k]), dissipation)
-        bound *= heaviest * meeting.step / meeting.volume[k]
-        draw = (cells + k) << _DRAW_BITS
-        if bound < 0.5 and uniform(meeting.key, draw) * (1.0 - bound) > pairs * bound:
-            continue
-        if journal.enabled and journal.used[worker, 0] + pairs > journal.records.shape[1]:
-            journal.progress[column] = k
-            return
-        order = wholes[worker, 0]
-        _order_by_size(rows.wide[RADIUS], rows.first[column, k], count, order, wholes[worker, 1])
-        made = _walk(
-            rows, meeting, journal, (worker, column, k, draw), dissipation, heaviest, order, reals[worker, 0]
-        )
-        census.largest[column, k] = max(census.largest[column, k], made)
-    journal.progress[column] = mesh.nz
+@point
+def _count_bits(bits: int) -> int:
+    bits -= (bits >> 1) & 0x5555555555555555
+    bits = (bits & 0x3333333333333333) + ((bits >> 2) & 0x3333333333333333)
+    return (((bits + (bits >> 4)) & 0x0F0F0F0F0F0F0F0F) * 0x0101010101010101) >> 56
 
 
-class Collider:
-    def __init__(self, store: Store, census: Census, recording: bool, room: int = 2**14) -> None:
-        self._store, self._census = store, census
-        threads, columns = store.block.team.size, store.block.columns
-        records = np.empty((threads, room if recording else 0, RECORD_SIZE))
-        self._journal = Journal(
-            recording, records, np.zeros((threads, 8), np.int64), np.zeros(columns, np.int64)
-        )
+@point
+def order_by_class(radius: np.ndarray, first: int, count: int, order: np.ndarray) -> None:
+    """A stable counting sort of a cell's slots by size class.
 
-    def collide(self, meeting: Meeting) -> np.ndarray:
-        """One step. If recording, returns the events' records, by cell and in the order they happened."""
-        store, block, found = self._store, self._store.block, []
-        self._journal.progress[:] = 0
-        while True:
-            journal = self._journal
-            journal.used[:] = 0
-            scratch = store.real_scratch, store.whole_scratch
-            _collide(
-                block.team, block.columns, block.mesh, store.rows, self._census, meeting, journal, *scratch
-            )
-            found += [
-                records[:used] for records, used in zip(journal.records, journal.used[:, 0], strict=True)
-            ]
-            if journal.progress.min() == block.grid.nz:
-                break
-            threads, room, _ = journal.records.shape
-            self._journal = journal._replace(records=np.empty((threads, 4 * room, RECORD_SIZE)))
-        events = np.concatenate(found)
-        return events[np.argsort(events[:, CELL], kind="stable")]
+    No more classes occur than there are particles, so their counters fit in the upper halves of `order`.
+    """
+    present, one = 0, 1 << 32
+    for n in range(count):
+        present |= 1 << size_class(radius[first + n])
+        order[n] = 0
+    for n in range(count):
+        order[_count_bits(present & ~(-1 << size_class(radius[first + n])))] += one
+    start = 0
+    for rank in range(_count_bits(present)):
+        start, order[rank] = start + order[rank], start
+    for n in range(count):
+        rank = _count_bits(present & ~(-1 << size_class(radius[first + n])))
+        order[rank] += one
+        order[(order[rank] >> 32) - 1] += n
+    for n in range(count):
+        order[n] = first + (order[n] & (one - 1))
+
+
+@point
+def _add_up(column: int, journal: Journal, totals: np.ndarray) -> None:
+    """Only once no cell of the column waits, so that the sum has one order."""
+    made, missed, waiting = 0.0, 0.0, False
+    for k in range(journal.waiting.shape[1]):
+        made, missed = made + journal.totals[column, k, 0], missed + journal.totals[column, k, 1]
+        waiting |= journal.waiting[column, k]
+    if not waiting:
+        journal.busy[column] = 0
+        totals[column, 0] += made
+        totals[column, 1] += missed
+        for k in range(journal.waiting.shape[1]):
+            journal.totals[column, k, 0] = journal.totals[column, k, 1] = 0.0
+
+
+@point
+def _may_collide(
+    at: Index, column: int, draws: int, count: Real, census: Census, meeting: Meeting, method: Method
+) -> Mask:
+    """False for most cells of haze, where the first jump of either pairing passes all pairs."""
+    bound = meeting.table.bounds[meeting.table.bounds.shape[0] - 1, size_class(_HAZE)] * meeting.step
+    twice = count * (count + 2.0) * bound * census.heaviest[column][at] / meeting.volume[at]
+    luck = uniform(meeting.key, method.draws[at] + draws)
+    return (census.largest[column][at] > _HAZE) | (twice > 0.1) | (luck <= twice)
+
+
+def in_cells(algorithm: Callable[..., Tally], scaled: bool = False) -> Kernel:
+    """The kernel that calls `algorithm(wide, meeting, method, journal, cell, tally)` for each sub-step.
+
+    `scaled`: the algorithm multiplies probabilities by the number of particles.
+    """
+
+    def body(
+        column: int,
+        worker: int,
+        mesh: Mesh,
+        rows: Rows,
+        census: Census,
+        meeting: Meeting,
+        method: Method,
+        journal: Journal,
+    ) -> None:
+        base, draws = column_start(mesh, column) + GHOST, global_column(mesh, column) * mesh.nz << DRAW_BITS
+        for at in spans(0, mesh.nz):
+            counts = double(rows.count[column][at])
+            visit = counts > 0.0
+            if method.one_draw:
+                visit &= _may_collide(at, column, draws, counts, census, meeting, method)
+            for k in marked(visit, at):
+                if journal.again and not journal.waiting[column, k]:
+                    continue
+                count, heaviest, volume = rows.count[column, k], census.heaviest[column, k], meeting.volume[k]
+                dissipation, left, key = np.float64(meeting.dissipation[base + k]), meeting.step, meeting.key
+                tally = Tally(census.largest[column, k], 0.0, 0.0, NO_EVENT)
+                for parts in range(method.substeps, 0, -1):
+                    rate = kernel_bound(meeting.table, size_class(tally.largest), dissipation) * heaviest
+                    rate *= (count if scaled else 1) / volume
+                    step = left / (min(max(np.ceil(rate * left), 1.0), parts) if method.adaptive else parts)
+                    cell = Cell(
+                        column * mesh.nz + k, k, rows.first[column, k], count, worker, key,
+                        draws + method.draws[k], step, step / volume, dissipation, heaviest, rate * step,
+                    )  # fmt: skip
+                    tally = algorithm(rows.wide, meeting, method, journal, cell, tally)
+                    left, key = left - step, threefry(meeting.key, -parts)
+                    if left == 0.0 or tally.last == PUT_OFF:
+                        break
+                journal.waiting[column, k] = tally.last == PUT_OFF
+                if tally.made + tally.missed > 0.0:
+                    journal.totals[column, k, 0], journal.totals[column, k, 1] = tally.made, tally.missed
+                    census.largest[column, k] = tally.largest
+                    atomic_add(journal.busy, column, 1)
+        meet()
+        if leader() and journal.busy[column]:
+            _add_up(column, journal, meeting.totals)
+
+    # The compile cache goes by these names.
+    body.__name__, body.__qualname__, body.__module__ = "_collide", "_collide", algorithm.__module__
+    return kernel(body)

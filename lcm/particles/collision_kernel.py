@@ -5,6 +5,7 @@ efficiencies are evaluated for the pair itself.
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,11 +14,17 @@ from lcm.compute.elementwise import float_bits
 from lcm.compute.kernels import kernel, point, routine
 from lcm.physics.ayala import Turbulence, radial_distribution
 from lcm.physics.constants import MASS_PER_CUBED_RADIUS
-from lcm.physics.efficiency import hall_efficiency, turbulent_enhancement
+from lcm.physics.efficiency import (
+    hall_davis_efficiency,
+    hall_davis_table,
+    hall_efficiency,
+    turbulent_enhancement,
+)
 from lcm.physics.fall_speed import Drag, drag_at, fall_speed
+from lcm.physics.kernel_table import COLUMNS, LOG_RANGE, ROWS, SMALLEST, node_radii
 
-AYALA_WANG, HALL, LONG, GEOMETRIC, GOLOVIN = range(5)
-_KINDS = {"ayala_wang": AYALA_WANG, "hall": HALL, "long": LONG, "geometric": GEOMETRIC, "golovin": GOLOVIN}
+_KINDS = ("ayala_wang", "hall", "hall_davis", "long", "geometric", "golovin", "table")
+AYALA_WANG, HALL, HALL_DAVIS, LONG, GEOMETRIC, GOLOVIN, TABLE = range(7)
 
 # A float's leading bits are a piecewise linear logarithm: they number the nodes and classes of radius.
 _SMALLEST = 2.0**-22  # m
@@ -31,9 +38,10 @@ _MARGIN = 1.25  # of the bound over the largest sampled value
 
 class CollisionKernel(NamedTuple):
     kind: int
-    golovin_b: float
+    factor: float  # Golovin's b, or the geometric kernel's efficiency
     turbulence: np.ndarray  # by dissipation, radius and ratio: the turbulent speed, and the clustering terms
     bounds: np.ndarray  # by dissipation node and size class
+    pairs: np.ndarray  # the efficiencies of Hall and Davis, or a user's kernel
 
 
 @point
@@ -47,9 +55,19 @@ def _dissipation_place(dissipation: float) -> float:
 
 
 @point
+def needs_speeds(table: CollisionKernel) -> bool:
+    return table.kind < GOLOVIN
+
+
+@point
+def bounds_row(dissipation: float) -> int:
+    return int(_dissipation_place(dissipation)) + 1
+
+
+@point
 def kernel_bound(table: CollisionKernel, size: int, dissipation: float) -> float:
     """No pair of drops from this size class or smaller ones has a larger kernel."""
-    return table.bounds[int(_dissipation_place(dissipation)) + 1, size]
+    return table.bounds[bounds_row(dissipation), size]
 
 
 @point
@@ -70,16 +88,38 @@ def _turbulent_factors(
     return speed, radial_distribution(stokes, closeness)
 
 
+@point
+def _look_up(values: np.ndarray, large: float, ratio: float) -> float:
+    """Bilinear in the logarithm, which is exact for a power of the radius; next to a zero, in the value."""
+    a = min(max(math.log(large / SMALLEST) * ((ROWS - 1) / LOG_RANGE), 0.0), ROWS - 1.000001)
+    b = min(math.sqrt(-math.log(ratio) / LOG_RANGE) * (COLUMNS - 1), COLUMNS - 1.000001)
+    i, j = int(a), int(b)
+    up, right = a - i, (b * b - j * j) / (2 * j + 1)
+    plain, logarithm = 0.0, 0.0
+    for corner in range(4):
+        di, dj = corner >> 1, corner & 1
+        weight, value = abs((1 - di - up) * (1 - dj - right)), values[i + di, j + dj]
+        plain += weight * value
+        logarithm += weight * math.log(value) if value > 0.0 else -math.inf
+    return math.exp(logarithm) if logarithm > -math.inf else plain
+
+
 @routine
 def pair_kernel(
     table: CollisionKernel, first: float, second: float, closing: float, dissipation: float
 ) -> float:
     """K [m^3/s] for two radii whose fall speeds differ by `closing` (Hoffmann 2017, Eqs. 2.60, 2.61)."""
     if table.kind == GOLOVIN:
-        return table.golovin_b * MASS_PER_CUBED_RADIUS * (first * first * first + second * second * second)
+        return table.factor * MASS_PER_CUBED_RADIUS * (first * first * first + second * second * second)
     large, small = max(first, second), min(first, second)
     area, ratio = math.pi * (large + small) ** 2, small / large
-    if table.kind == GEOMETRIC or (table.kind == LONG and large > 50e-6):
+    if table.kind == TABLE:
+        return _look_up(table.pairs, large, ratio)
+    if table.kind == HALL_DAVIS:
+        return area * abs(closing) * hall_davis_efficiency(table.pairs, large, small)
+    if table.kind == GEOMETRIC:
+        return area * abs(closing) * table.factor
+    if table.kind == LONG and large > 50e-6:
         return area * abs(closing)
     if table.kind == LONG:  # Long (1974), as Bott (1998) writes it
         return area * abs(closing) * 4.5e8 * large * large * (1.0 - 3e-6 / (max(small, 3e-6) + 1e-8))
@@ -120,14 +160,24 @@ def _sample_bounds(node: int, worker: int, table: CollisionKernel, edges: np.nda
                 table.bounds[node, size] = max(table.bounds[node, size], _MARGIN * value)
 
 
-def collision_kernel(name: str, golovin_b: float, air: Drag) -> CollisionKernel:
+def collision_kernel(
+    name: str, golovin_b: float, air: Drag, efficiency: float = 1.0, values: Sequence[float] | None = None
+) -> CollisionKernel:
     """The tables for a kernel, given the air on each level. Ayala's factors are for the lowest."""
-    kind = _KINDS[name]
+    kind = _KINDS.index(name)
     turbulence = (
         _tabulate_turbulence(drag_at(air, 0)) if kind == AYALA_WANG else np.zeros((0, 0, 0, 3), np.float32)
     )
-    table = CollisionKernel(kind, golovin_b, turbulence, np.zeros((_DISSIPATION_NODES, CLASSES)))
-    _sample_bounds.alone(_DISSIPATION_NODES, table, _radii(CLASSES + 1, _CLASS_SHIFT)[1:], air)
+    pairs = hall_davis_table() if kind == HALL_DAVIS else np.zeros((0, 0))
+    if kind == TABLE:
+        pairs = np.array(values, np.float64).reshape(ROWS, COLUMNS)
+    factor, edges = golovin_b if kind == GOLOVIN else efficiency, _radii(CLASSES + 1, _CLASS_SHIFT)[1:]
+    table = CollisionKernel(kind, factor, turbulence, np.zeros((_DISSIPATION_NODES, CLASSES)), pairs)
+    if kind == TABLE:  # it may have any shape, but never passes its nodes
+        rows = np.minimum(np.searchsorted(node_radii()[0][:, 0], edges), ROWS - 1)
+        table.bounds[:] = 1.000001 * np.maximum.accumulate(pairs.max(axis=1))[rows]
+    else:
+        _sample_bounds.alone(_DISSIPATION_NODES, table, edges, air)
     table.bounds[:] = np.maximum.accumulate(np.maximum.accumulate(table.bounds, axis=0), axis=1)
     table.bounds[:, -1] = math.inf
     return table

@@ -11,8 +11,8 @@ from lcm.compute.timers import Timers
 from lcm.domain.block import Block
 from lcm.domain.grid import Reference
 from lcm.particles.activation import ACCOUNT, Activation
-from lcm.particles.collision import RECORD_SIZE, Collider, Meeting
-from lcm.particles.collision_kernel import collision_kernel
+from lcm.particles.collider import Collider, kernel_of
+from lcm.particles.collision import RECORD_SIZE, Meeting
 from lcm.particles.condensation import Air, Census
 from lcm.particles.condenser import Condenser, condensation_rows
 from lcm.particles.rebin import Parcel, Rebinner
@@ -57,11 +57,11 @@ class Population:
         self._drag = drag(case.collision.fall_speed, reference.temperature, reference.pressure)
         self.condenser = Condenser(self.store, self.census, case.condensation, case.time.step, self._drag)
         self._rebinner = Rebinner(self.store)
-        self._collider = Collider(self.store, self.census, tracking or tallying or case.events.collision)
-        self._volume, name = block.grid.volume, case.collision.kernel
-        self._kernel = (
-            None if name == "none" else collision_kernel(name, case.collision.golovin_b, self._drag)
+        self._collider = Collider(
+            self.store, self.census, tracking or tallying or case.events.collision, case.collision
         )
+        self._volume, name = block.grid.volume, case.collision.kernel
+        self._kernel = None if name == "none" else kernel_of(case.collision, self._drag)
 
     def release(self, air: Air) -> None:
         case = self._case

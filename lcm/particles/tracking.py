@@ -72,6 +72,7 @@ def _credit(event: int, worker: int, events: np.ndarray, collected: np.ndarray) 
 class Tracker:
     def __init__(self, case: LesCase, store: Store) -> None:
         self._settings, self._seed, self._store = case.history, case.seed, store
+        self._averaging = case.collision.algorithm == "average_impact"  # which keeps both sums itself
 
     def start(self) -> None:
         """Choose among newly released particles."""
@@ -97,6 +98,8 @@ class Tracker:
             store["start_radius"][slots] = store["radius"][slots]
 
     def expect(self, census: Census, meeting: Meeting) -> None:
+        if self._averaging:
+            return
         block = self._store.block
         _expect(
             block.team, block.columns, block.mesh, self._store.rows, census, meeting, self._store["expected"]

@@ -39,6 +39,32 @@ def hall_efficiency(radius: float, ratio: float) -> float:
     return min(value, 1.0) if radius > _HALL_RADII[-1] else value
 
 
+def hall_davis_table() -> np.ndarray:
+    """By the nodes of either radius. It is too large to be a constant of compiled code."""
+    lines = files("lcm.physics.data").joinpath("hall_davis_efficiency.csv").read_text().splitlines()
+    rows = [np.array(line.split(",")[1:], float) for line in lines if not line.startswith("#")]
+    table = np.zeros((len(rows), len(rows)))
+    for node, values in enumerate(rows):
+        table[node, : node + 1] = table[: node + 1, node] = values
+    return table
+
+
+@point
+def _davis_place(radius: float) -> float:
+    """The nodes are 1 um apart up to 100 um, and then 10 um up to 300 um."""
+    return min(1e6 * radius, 90.0 + 1e5 * radius, 119.999999)
+
+
+@point
+def hall_davis_efficiency(table: np.ndarray, large: float, small: float) -> float:
+    """Hall (1980), with Davis (1972) for collectors up to 30 um."""
+    a, b = _davis_place(large), _davis_place(small)
+    i, j = int(a), int(b)
+    below = table[i, j] + (b - j) * (table[i, j + 1] - table[i, j])
+    above = table[i + 1, j] + (b - j) * (table[i + 1, j + 1] - table[i + 1, j])
+    return below + (a - i) * (above - below)
+
+
 @point
 def turbulent_enhancement(radius: float, ratio: float, dissipation: float) -> float:
     """Wang & Grabowski (2009): linear in dissipation between their tables, and on to 0.06 m^2/s^3."""

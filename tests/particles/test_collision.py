@@ -3,7 +3,8 @@ import pytest
 from scipy import stats
 
 from lcm.compute.kernels import kernel
-from lcm.particles.collision import Collider, coalesce, outcome
+from lcm.particles.collider import Collider
+from lcm.particles.collision import coalesce, outcome
 from lcm.particles.collision_kernel import collision_kernel, kernel_bound, pair_kernel, size_class
 from lcm.particles.store import RADIUS, WEIGHT
 from lcm.physics.ayala import Turbulence
@@ -225,7 +226,7 @@ def test_a_full_journal_loses_and_changes_nothing():
         put_particles(
             les, 20, radius=10 ** random.uniform(-5, -3.5, 400), weight=10 ** random.uniform(2, 7, 400)
         )
-        les.population._collider = Collider(les.population.store, les.population.census, True, room)
+        les.population._collider = Collider(les.population.store, les.population.census, True, room=room)
         collide(les, 1)
         found.append(les.population.happenings.collisions)
     assert len(found[0]) > 500

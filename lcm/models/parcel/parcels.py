@@ -15,8 +15,8 @@ from lcm.domain.block import GHOST, Mesh, column_start
 from lcm.domain.clock import Clock, ticks
 from lcm.errors import RunError
 from lcm.models.cells import Cells
-from lcm.particles.collision import Collider, Meeting
-from lcm.particles.collision_kernel import collision_kernel
+from lcm.particles.collider import Collider, kernel_of
+from lcm.particles.collision import Meeting
 from lcm.particles.condensation import Air, Census, cell_state
 from lcm.particles.release import Source
 from lcm.particles.store import DRY, RADIUS, SOLUTE, WEIGHT, Rows
@@ -113,8 +113,9 @@ class Parcels:
             thinnest = (state[1] * cooling ** (HEAT_CAPACITY / DRY_GAS_CONSTANT)).min()
             temperatures = np.array([state[0].mean(), (state[0] * cooling).min()])
             extremes = drag(case.collision.fall_speed, temperatures, np.array([state[1].mean(), thinnest]))
-            self._kernel = collision_kernel(case.collision.kernel, case.collision.golovin_b, extremes)
-            self._collider, self._totals = Collider(cells.store, cells.census, False), np.zeros((1, 2))
+            self._kernel = kernel_of(case.collision, extremes)
+            self._collider = Collider(cells.store, cells.census, False, case.collision)
+            self._totals = np.zeros((1, 2))
 
     def step(self, rise: np.ndarray) -> None:
         """One time step, in which each parcel gains its `rise` [m]."""
