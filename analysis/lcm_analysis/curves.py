@@ -8,7 +8,7 @@ from lcm_analysis import style
 from lcm_analysis.conventions import CLOUDY_WATER
 from lcm_analysis.errors import AnalysisError
 from lcm_analysis.raindrops import rapid_growth_time, running_mean, spectra, water_by_size
-from lcm_analysis.run import Run, has_particles
+from lcm_analysis.run import Run, has_cloud_water
 from lcm_analysis.sections import telling_times
 from lcm_analysis.style import BLUE, GRAY, GREEN, MINUTES, ORANGE, QUANTITIES, RED
 
@@ -56,7 +56,9 @@ def draw_profiles(run: Run) -> Figure:
     profiles = run.profiles
     times = style.spread(profiles["time"].to_numpy(), 6)
     names = ["theta", "qv" if profiles["qv"].to_numpy().any() else "tke", "w_variance"]
-    names.append("ql" if has_particles(run) and profiles["ql"].max() > 1e-3 * CLOUDY_WATER else "theta_flux")
+    names.append(
+        "ql" if has_cloud_water(run) and profiles["ql"].max() > 1e-3 * CLOUDY_WATER else "theta_flux"
+    )
     figure, axes = style.panels(1, len(names), 2.9, top=0.45, right=0.3, gap=0.35)
     chosen, z = profiles.sel(time=times), profiles["z"].to_numpy() * style.HEIGHT.scale
     for panel, name in zip(axes, names, strict=True):

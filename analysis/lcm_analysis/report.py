@@ -16,7 +16,7 @@ from lcm_analysis.activation import activation_summary
 from lcm_analysis.activation_figures import plot_activation
 from lcm_analysis.conventions import CLOUDY_WATER
 from lcm_analysis.errors import AnalysisError
-from lcm_analysis.run import Run, has_output, has_particles, open_run
+from lcm_analysis.run import Run, has_cloud_water, has_output, has_particles, open_run
 from lcm_analysis.sections import plot_cross_sections
 from lcm_analysis.style import moment, plain
 
@@ -86,7 +86,7 @@ def _les(run: Run) -> Iterator[str]:
     for title, section in sections.items():
         yield page.heading(title)
         yield from _or_why_not(run, section)
-    if not has_particles(run):
+    if not has_cloud_water(run):
         yield page.paragraph(
             "The run has no particles, so no cloud or rain: an `[[aerosol]]` table adds them."
         )
@@ -145,12 +145,12 @@ def _headlines(run: Run, figures: dict[str, str]) -> Iterator[str]:
 
 
 def _cross_sections(run: Run, followed: Followed) -> Iterator[str]:
-    cloudy = has_particles(run)
+    cloudy = has_cloud_water(run)
     if cloudy and has_output(run, "timeseries.nc"):
         times, series = run.fields["time"], run.timeseries
         cloudy = np.interp(times, series["time"], series["ql_max"]).max() > CLOUDY_WATER
     if not cloudy:
-        if has_particles(run):
+        if has_cloud_water(run):
             yield page.paragraph("There is no cloud at the times of the fields.")
         yield page.picture(plot_cross_sections(run, variable="w"), "The upward wind in a vertical plane.")
         yield page.picture(

@@ -165,6 +165,11 @@ def has_particles(run: Run) -> bool:
     return run.case.get("microphysics", {}).get("scheme") == "particles"
 
 
+def has_cloud_water(run: Run) -> bool:
+    """By particles or by a bulk scheme."""
+    return run.case.get("microphysics", {}).get("scheme", "none") != "none"
+
+
 def _absent(run: Run, name: str) -> AnalysisError:
     if (model := run.case.get("model", "les")) != "les":
         why = f"this {model} run writes none" if run.info["status"] == "complete" else "it is not complete"

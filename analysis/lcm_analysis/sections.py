@@ -22,7 +22,15 @@ _COLUMNS = 4
 _CLOUD_SERIES = ("cloud_cover", "liquid_water_path")
 _FAINT = 0.1  # of the largest water path: a cloud with less is not worth a panel
 _SIGNED = ("u", "v", "w", "theta", "supersaturation")
-_OF_DROPS = ("ql", "qr", "ql_above_10um", "ql_above_20um", "droplet_concentration")
+_OF_DROPS = (
+    "ql",
+    "qc",
+    "qr",
+    "rain_concentration",
+    "ql_above_10um",
+    "ql_above_20um",
+    "droplet_concentration",
+)
 _ONLY_IN_CLOUD = (*_OF_DROPS, "mean_radius", "effective_radius", "spectral_width", "supersaturation")
 _CLOUD_COLORS = ListedColormap(colormaps["Blues"](np.linspace(0.15, 0.85, 128)))
 

@@ -47,6 +47,8 @@ QUANTITIES = {
     "theta": Quantity("potential temperature", "K"),
     "qv": Quantity("vapor", "g/kg", 1e3),
     "ql": Quantity("liquid water", "g/kg", 1e3),
+    "qc": Quantity("cloud water", "g/kg", 1e3),
+    "rain_concentration": Quantity("raindrops", "cm⁻³", 1e-6),
     "qr": Quantity("rain water", "g/kg", 1e3),
     "tke": Quantity("subgrid energy", "m²/s²"),
     "dissipation": Quantity("dissipation", "cm²/s³", 1e4),

@@ -12,6 +12,7 @@ from lcm.case.keys import Refusal, key
 from lcm.case.tables import (
     Atmosphere,
     Bubble,
+    BulkTable,
     Condensation,
     Events,
     FlowTable,
@@ -20,6 +21,7 @@ from lcm.case.tables import (
     History,
     Microphysics,
     Mode,
+    MpdataTable,
     Output,
     ParticlesTable,
     Sponge,
@@ -30,7 +32,9 @@ from lcm.domain.grid import Grid, stretched_faces
 
 MODE_WIDTH = 5.0  # a lognormal mode is cut off at this many standard deviations
 # The share of a cell's air that may leave it in one step, by scalar advection scheme.
-COURANT_LIMITS = {"monotonic": 1.0, "ws5": 1.4}
+COURANT_LIMITS = {"monotonic": 1.0, "ws5": 1.4, "mpdata": 1.0}
+# The fields that the flow carries for a bulk scheme: water and drops, per kg of dry air.
+_CARRIED = {"kessler": ("qc", "qr"), "two_moment": ("qc", "qr", "nc", "nr")}
 
 
 class LesCase(base.Case):
@@ -40,10 +44,12 @@ class LesCase(base.Case):
     atmosphere: Atmosphere
     bubble: Bubble = Bubble()
     flow: FlowTable = FlowTable()
+    mpdata: MpdataTable = MpdataTable()
     surface: Surface = Surface()
     forcing: Forcing = Forcing()
     sponge: Sponge = Sponge()
     microphysics: Microphysics = Microphysics()
+    bulk: BulkTable = BulkTable()
     particles: ParticlesTable = ParticlesTable()
     aerosol: list[Mode] = key("", [])
     condensation: Condensation = Condensation()
@@ -64,6 +70,7 @@ class LesCase(base.Case):
         grid = grid_of(self)
         _check_domain(self, grid)
         _check_step(self, grid)
+        check_scheme(self.microphysics.scheme, self.aerosol)
         if has_particles(self):
             _check_particles(self, grid)
         return self
@@ -78,6 +85,10 @@ def grid_of(case: LesCase) -> Grid:
 
 def has_particles(case: LesCase) -> bool:
     return case.microphysics.scheme == "particles"
+
+
+def carried_names(case: LesCase) -> tuple[str, ...]:
+    return _CARRIED.get(case.microphysics.scheme, ())
 
 
 def filled_levels(case: LesCase, grid: Grid) -> int:
@@ -131,10 +142,6 @@ def _check_step(case: LesCase, grid: Grid) -> None:
 
 def _check_particles(case: LesCase, grid: Grid) -> None:
     particles = case.particles
-    if not case.aerosol:
-        raise Refusal(
-            "aerosol", None, 'particles need an [[aerosol]] table; or set microphysics.scheme = "none"'
-        )
     check_aerosol(case.aerosol, particles)
     if not filled_levels(case, grid):
         raise Refusal(
@@ -147,6 +154,17 @@ def _check_particles(case: LesCase, grid: Grid) -> None:
                 raise Refusal(f"events.{log}", True, advice)
     if unknown := unknown_ids(case, case.history.ids):
         raise Refusal("history.ids", unknown[0], "no particle has this id: take ids from a run of this case")
+
+
+def check_scheme(scheme: str, modes: list[Mode]) -> None:
+    if scheme == "particles" and not modes:
+        raise Refusal(
+            "aerosol", None, 'particles need an [[aerosol]] table; or set microphysics.scheme = "none"'
+        )
+    if scheme == "two_moment" and not modes:
+        raise Refusal(
+            "aerosol", None, "two_moment needs an [[aerosol]] table to activate; kessler needs none"
+        )
 
 
 def check_aerosol(modes: list[Mode], particles: ParticlesTable) -> None:

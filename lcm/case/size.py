@@ -6,7 +6,7 @@ from pathlib import Path
 
 import psutil
 
-from lcm.case.settings import LesCase, filled_levels, grid_of, has_particles
+from lcm.case.settings import LesCase, carried_names, filled_levels, grid_of, has_particles
 from lcm.errors import InputError
 
 _PROCESS_BYTES = 450e6  # Python, the libraries and the compiled kernels
@@ -36,7 +36,9 @@ def size_of(case: LesCase) -> Size:
     each += 4 * (case.condensation.substepping == "per_particle")
     per_cell = 200 if particles else 100  # the particles' index and census, and the output's copies
     spare = _SPARE + 1.25 * (case.particles.interpolation == "trilinear")  # then all pass through the outbox
-    memory = _FIELDS * real * padded + per_cell * cells + spare * each * particles
+    carried = len(carried_names(case))
+    fields = _FIELDS + 8 * carried + (case.flow.scalar_advection == "mpdata") * (9 + 3 * carried)
+    memory = fields * real * padded + per_cell * cells + spare * each * particles
 
     def writes(interval: float) -> float:
         return 1.0 + end / max(interval, case.time.step) if interval else 0.0
@@ -44,7 +46,7 @@ def size_of(case: LesCase) -> Size:
     tracked = case.history.sample * particles + len(case.history.ids)
     disk = writes(output.fields) * cells * (8 + 15 * real) + writes(output.snapshots) * 60 * particles
     disk += writes(case.history.every) * 190 * tracked + writes(output.profiles) * 8 * (20 * grid.nz + 312)
-    disk += min(writes(output.checkpoint), 3.0) * (each * particles + (32 + 9 * real) * cells)
+    disk += min(writes(output.checkpoint), 3.0) * (each * particles + (32 + (9 + carried) * real) * cells)
     return Size(cells, particles, math.ceil(round(end / case.time.step, 6)), memory, disk)
 
 

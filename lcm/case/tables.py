@@ -1,6 +1,6 @@
 """The tables of a case. A key's description is what `lcm show` and docs/case-keys.md print."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -96,11 +96,19 @@ class Bubble(Table):
 
 class FlowTable(Table):
     precision: Literal["float32", "float64"] = key("of the flow's fields", "float32")
-    scalar_advection: Literal["monotonic", "ws5"] = key("fifth order, with or without a limiter", "monotonic")
+    scalar_advection: Literal["monotonic", "ws5", "mpdata"] = key(
+        "fifth order, with or without a limiter; or see [mpdata]", "monotonic"
+    )
     velocity_noise: float = quantity(
         "largest random u and v at the start, in the lowest third", "m/s", 0.05, high=10.0
     )
     initial_tke: float = quantity("subgrid kinetic energy at the start", "m^2/s^2", 0.0, high=100.0)
+
+
+class MpdataTable(Table):
+    passes: int = key("1 is the upwind scheme, and 2 is of second order", 2, ge=1, le=10)
+    nonoscillatory: bool = key("no cell leaves the range of its neighbors", True)
+    infinite_gauge: bool = key("more accurate, but positive only if nonoscillatory; 2 passes do all", True)
 
 
 class Surface(Table):
@@ -128,7 +136,30 @@ class Sponge(Table):
 
 
 class Microphysics(Table):
-    scheme: Literal["particles", "none"] = key("none if the case has no [[aerosol]]", "particles")
+    scheme: Literal["particles", "kessler", "two_moment", "none"] = key(
+        "none if the case has no [[aerosol]]", "particles"
+    )
+    spin_up: float = quantity("until this time nothing collides or settles", "s", 0.0, high=_LONGEST)
+    spin_up_cap: float = quantity(
+        "and particles and activation feel at most this supersaturation",
+        "",
+        0.01,
+        1e-5,
+        0.5,
+        "For 1 % give 0.01",
+    )
+
+
+class BulkTable(Table):
+    condensation: bool = key("kessler and two_moment: cloud water condenses and evaporates", True)
+    activation: bool = key("two_moment: the [[aerosol]] makes droplets", True)
+    autoconversion: bool = key("droplets collide into rain", True)
+    accretion: bool = key("rain collects droplets", True)
+    evaporation: bool = key("rain evaporates", True)
+    settling: bool = key("rain falls", True)
+    autoconversion_threshold: float = quantity(
+        "kessler: cloud water beyond this turns into rain", "kg/kg", 5e-4, high=0.01, slip='Write "0.5 g/kg"'
+    )
 
 
 class ParticlesTable(Table):
@@ -166,7 +197,7 @@ class Mode(Table):
         "the concentration holds at 1013.25 hPa and 15 C, and is the same per kg of dry air everywhere", False
     )
 
-    def concentration_in(self, dry_density: float) -> float:
+    def concentration_in(self, dry_density: Any) -> Any:
         """Per m^3 of air of this density [kg/m^3]."""
         return self.concentration * (dry_density / STANDARD_DENSITY if self.standard_conditions else 1.0)
 

@@ -2,15 +2,16 @@
 
 import numpy as np
 
-from lcm.case.settings import LesCase
+from lcm.case.settings import LesCase, carried_names
 from lcm.compute.timers import Timers
 from lcm.domain.block import Block
 from lcm.domain.grid import Reference
 from lcm.domain.halo import Halos
 from lcm.flow import start
-from lcm.flow.closure import DRAG, VISCOSITY, add_sources, diagnose_eddies
+from lcm.flow.closure import DIFFUSIVITY, DRAG, VISCOSITY, add_sources, diagnose_eddies
 from lcm.flow.fluxes import stencils
 from lcm.flow.momentum import Moving, Stage, momentum_stage
+from lcm.flow.mpdata import Mixing, Mpdata
 from lcm.flow.pressure import Projection
 from lcm.flow.scalars import (
     QV,
@@ -47,13 +48,22 @@ class Flow:
         self.buoyancy = start.buoyancy(block, reference, dtype)
         self.closure = start.closure(case, block, reference, dtype)
         self._resting_theta = block.profile(reference.theta - self.buoyancy.base, dtype)
-        self._surface_flux = np.array([case.surface.heat_flux, case.surface.water_flux, 0.0])
+        count = 3 + len(carried_names(case))  # a bulk scheme's fields follow TKE
+        self._surface_flux = np.pad([case.surface.heat_flux, case.surface.water_flux], (0, count - 2))
+        self._mpdata = None
+        if case.flow.scalar_advection == "mpdata":
+            offsets, is_tke = self.buoyancy.base * (np.arange(count) == THETA), np.arange(count) == TKE
+            self._mpdata = Mpdata(block, self._halos, case.mpdata, offsets, 1.0, dtype)
+            rows = np.where(is_tke, VISCOSITY, DIFFUSIVITY)
+            self._mixing = Mixing(
+                self.closure.eddy, rows, 1.0 + is_tke, self._surface_flux, self._forces.ground
+            )
 
         self.velocity, self._spare, self._register = (block.fields(3, dtype) for _ in range(3))
-        self.scalars, self.old_scalars = block.fields(3, dtype), block.fields(3, dtype)
+        self.scalars, self.old_scalars = block.fields(count, dtype), block.fields(count, dtype)
         self.ql = block.fields(1, dtype)[0]
-        self.fluxes = block.fields(12, dtype)  # see `Carried`
-        self._work = block.fields(6, dtype)  # the scalars' stages, and then the limiter's shares
+        self.fluxes = block.fields(3 + 3 * count, dtype)  # see `Carried`
+        self._work = block.fields(2 * count, dtype)  # the scalars' stages, and then the limiter's shares
 
         for component in (0, 1):
             wind = block.interior(self.velocity[component])
@@ -74,7 +84,7 @@ class Flow:
 
     def vertical_flux(self, scalar: int) -> np.ndarray:
         """Through each cell's lower face in the last step, before the limiter."""
-        return self.fluxes[3 * scalar + 5]
+        return self._mpdata.upward[scalar] if self._mpdata else self.fluxes[3 * scalar + 5]
 
     def refresh(self, wind_changed: bool = False) -> None:
         """Collective: bring the halos and the closure up to date with the state."""
@@ -92,15 +102,18 @@ class Flow:
         team, columns, mesh, eddy = self.block.team, self.block.columns, self._mesh, self.closure.eddy
         self._check(step)
         carried = Carried(self.scalars, self.fluxes, eddy, self._surface_flux, self._forces.ground)
-        stages = (self.scalars, self._work[:3], self._work[3:], self.old_scalars)
+        # Under MPDATA the stages serve only the buoyancy, which needs theta and qv.
+        count = QV + 1 if self._mpdata else len(self.scalars)
+        stages = (self.scalars[:count], self._work[:count], self._work[count : 2 * count], self.old_scalars)
         for n, ((keep, weight, share), (recall, advance)) in enumerate(
             zip(_WILLIAMSON, _SCALAR_STAGES, strict=True)
         ):
             with self._timers("scalars"):
                 stage = ScalarStage(n == 0, recall, advance * step, share)
-                scalar_stage(
-                    team, columns, mesh, self._stencils, carried, self.velocity, *stages[n : n + 2], stage
-                )
+                if advance or not self._mpdata:
+                    scalar_stage(
+                        team, columns, mesh, self._stencils, carried, self.velocity, *stages[n : n + 2], stage
+                    )
                 if advance:
                     self._halos.fill(stages[n + 1])
             with self._timers("momentum"):
@@ -123,8 +136,11 @@ class Flow:
     def _finish_scalars(self, carried: Carried, step: float) -> None:
         team, columns = self.block.team, self.block.columns
         self._halos.fill(self.mean_velocity)
-        self._halos.fill(self.fluxes[3:], 1)
         self.scalars, self.old_scalars = self.old_scalars, self.scalars
+        if self._mpdata:
+            self._mpdata.advance(self.old_scalars, self.scalars, self.mean_velocity, step, self._mixing)
+            return
+        self._halos.fill(self.fluxes[3:], 1)
         if self._monotonic:
             find_limits(team, columns, self._mesh, carried, self._work, step)
             self._halos.fill(self._work, 1)

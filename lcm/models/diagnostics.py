@@ -32,7 +32,7 @@ def fields(les: Les) -> dict[str, np.ndarray]:
 def _droplets(les: Les) -> dict[str, np.ndarray]:
     """By column and level."""
     if not les.population:
-        return {}
+        return les.bulk.droplets(les.carried) if les.bulk else {}
     largest = les.population.census.largest
     cells, result = np.flatnonzero(largest > DROPLET_RADIUS), {}
     for name, values in droplet_moments(les.population.store, cells, les.reference.density).items():
@@ -49,15 +49,20 @@ def timeseries(les: Les) -> dict[str, float]:
     cloudy = ql > CLOUDY_WATER
     base, top = cloud_edges(cloudy, grid.z)
     vapor = block.by_column(flow.scalars[QV]).astype(np.float64) + block.by_column(les.remainder[1])
+    liquid, fallout = nothing, nothing[:, 0]
+    if population:
+        liquid, fallout = population.census.water, population.fallout
+    elif les.bulk:
+        liquid, fallout = (droplets["qc"] + droplets["qr"]) * air_mass, les.bulk.fallout
     by_cell = {
         "vapor": vapor * air_mass,
-        "liquid_water_path": population.census.water if population else nothing,
+        "liquid_water_path": liquid,
         "rain_water_path": droplets.get("qr", nothing) * air_mass,
         "cloud_volume": cloudy * grid.volume,
         "cloud_droplets": cloudy * grid.volume * droplets.get("droplet_concentration", nothing),
     }
     by_column = {name: values.sum(axis=1) for name, values in by_cell.items()}
-    by_column["precipitation"] = population.fallout if population else nothing[:, 0]
+    by_column["precipitation"] = fallout
     by_column["collisions"], by_column["missed_collisions"] = (
         population.collision_totals if population else nothing[:, :2]
     ).T
@@ -102,7 +107,9 @@ def profiles(les: Les) -> dict[str, np.ndarray]:
         "tke",
         "dissipation",
         "supersaturation",
+        "qc",
         "qr",
+        "rain_concentration",
         "droplet_concentration",
     )
     result = {name: mean(local[name]) for name in names if name in local}

@@ -1,6 +1,9 @@
-"""The large-eddy simulation, coupled both ways to its particles."""
+"""The large-eddy simulation, coupled both ways to its microphysics."""
 
-from lcm.case.settings import LesCase, grid_of, has_particles
+import numpy as np
+
+from lcm.bulk.scheme import Bulk
+from lcm.case.settings import LesCase, carried_names, grid_of, has_particles
 from lcm.compute.threads import Team
 from lcm.compute.timers import Timers
 from lcm.domain.block import Block
@@ -11,6 +14,7 @@ from lcm.errors import UnstableError
 from lcm.flow.closure import VISCOSITY
 from lcm.flow.scalars import QV, THETA, TKE
 from lcm.flow.solver import Flow
+from lcm.models.schemes import BulkScheme, ParticleScheme, Scheme
 from lcm.particles.condensation import Air
 from lcm.particles.population import Eddies, Population
 
@@ -24,10 +28,21 @@ class Les:
         )
         self.flow = Flow(case, block, reference, self.timers)
         self.population = Population(case, block, reference, self.timers) if has_particles(case) else None
+        self.bulk = Bulk(case, block, reference) if carried_names(case) else None
+        self._scheme: Scheme | None = None
+        if self.population:
+            self._scheme = ParticleScheme(self.population, case.microphysics, early=True)
+        elif self.bulk:
+            self._scheme = BulkScheme(self.bulk, case.microphysics, self.timers)
         self.remainder = block.fields(2, self.flow.dtype)
         self.released = False
         self.particle_steps = 0  # this rank's
         self._levels = reference.pressure, reference.exner, reference.density * block.grid.volume
+
+    @property
+    def carried(self) -> np.ndarray:
+        """The stack of a bulk scheme's fields."""
+        return self.flow.scalars[TKE + 1 :]
 
     @property
     def air(self) -> Air:
@@ -49,7 +64,7 @@ class Les:
         self.flow.refresh()
 
     def step(self) -> None:
-        """Collective: the flow moves on, and then the particles follow it and act on the air."""
+        """Collective: the flow moves on, and then the microphysics follows it and acts on the air."""
         flow, clock = self.flow, self.clock
         try:
             flow.advance(self.case.time.step)
@@ -61,11 +76,13 @@ class Les:
         clock.tick()
         if self.population and self.released:
             self.particle_steps += int(self.population.store.rows.count.sum())
+        if self._scheme and (self.released or self.bulk):
             closure = flow.closure
             eddies = Eddies(
                 flow.mean_velocity, flow.old_scalars[TKE], closure.eddy[VISCOSITY], closure.dissipation
             )
-            self.population.advance(self.air, eddies, clock.steps, clock.time)
+            self._scheme.advance(self.air, self.carried, eddies, clock)
+            self._scheme.condense(self.air, self.carried, clock)
         self._release_if_due()
         flow.refresh()
 

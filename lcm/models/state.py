@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from lcm.case.settings import carried_names
 from lcm.compute.kernels import kernel, point
 from lcm.models.les import Les
 from lcm.output.collect import Piece, collect
@@ -12,13 +13,14 @@ from lcm.particles.store import NARROW, WIDE, Rows
 
 def _fields(les: Les) -> dict[str, np.ndarray]:
     flow = les.flow
-    names = ("u", "v", "w", "theta", "qv", "tke", "ql", "theta_remainder", "qv_remainder")
+    names = ("u", "v", "w", "theta", "qv", "tke", *carried_names(les.case))
+    names += ("ql", "theta_remainder", "qv_remainder")
     return dict(zip(names, (*flow.velocity, *flow.scalars, flow.ql, *les.remainder), strict=True))
 
 
 def _by_column(les: Les) -> dict[str, np.ndarray]:
     if not (population := les.population):
-        return {}
+        return {"fallout": les.bulk.fallout} if les.bulk else {}
     return population.census._asdict() | {
         "fallout": population.fallout,
         "collision_totals": population.collision_totals,

@@ -52,7 +52,7 @@ class Population:
         self.census = Census(*np.zeros((3, block.columns, levels)))
         self.fallout = np.zeros(block.columns)  # kg
         self.collision_totals = np.zeros((block.columns, 2))
-        self.happenings = Happenings()
+        self.happenings, self._spinning_up = Happenings(), False
 
         self._drag = drag(case.collision.fall_speed, reference.temperature, reference.pressure)
         self.condenser = Condenser(self.store, self.census, case.condensation, case.time.step, self._drag)
@@ -74,12 +74,13 @@ class Population:
         if self._activation:
             self._activation.start()
 
-    def advance(self, air: Air, eddies: Eddies, number: int, time: float) -> None:
-        """Collective: step `number`, which ends at `time`."""
-        self.happenings = Happenings()
-        self.move(eddies, number)
-        self.condense(air, time)
-        self.collide(air, eddies.dissipation, number, time)
+    def begin(self, spinning_up: bool) -> None:
+        """A step is this, `move`, `condense` and `finish`. In the spin-up nothing settles or collides."""
+        self.happenings, self._spinning_up = Happenings(), spinning_up
+
+    def finish(self, air: Air, dissipation: np.ndarray, number: int, time: float) -> None:
+        """Collective: the end of step `number`, at `time`."""
+        self.collide(air, dissipation, number, time)
         if self.tracker:
             with self._timers("logging"):
                 self._follow_large(self.tracker)
@@ -89,7 +90,8 @@ class Population:
         with self._timers("transport"):
             motion = Motion(
                 self._case.time.step, stream(self._case.seed, Purpose.SUBGRID_VELOCITY, number),
-                settings.sgs_velocities, settings.settling, settings.interpolation == "trilinear",
+                settings.sgs_velocities, settings.settling and not self._spinning_up,
+                settings.interpolation == "trilinear",
                 eddies.wind, eddies.tke, eddies.viscosity, self._drag, block.grid.faces, self.fallout,
             )  # fmt: skip
             scratch = store.real_scratch, store.whole_scratch
@@ -105,7 +107,7 @@ class Population:
                 self.happenings.verdicts.append(self._activation.after_condensation(air, time))
 
     def collide(self, air: Air, dissipation: np.ndarray, number: int, time: float) -> None:
-        if self._kernel is None:
+        if self._kernel is None or self._spinning_up:
             return
         key = stream(self._case.seed, Purpose.COLLISION, number)
         meeting = Meeting(

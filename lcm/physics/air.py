@@ -14,6 +14,11 @@ def exner(pressure: Real) -> Real:
     return (pressure / REFERENCE_PRESSURE) ** (DRY_GAS_CONSTANT / HEAT_CAPACITY)
 
 
+def dry_density(temperature: Real, qv: Real, pressure: Real) -> Real:
+    """Of the dry part of moist air [kg/m^3]."""
+    return pressure / (DRY_GAS_CONSTANT * temperature * (1.0 + qv / MOLAR_MASS_RATIO))
+
+
 @point
 def virtual_excess(qv: Real, ql: Real) -> Real:
     """theta_v / theta - 1 (Eq. 2.8)."""

@@ -1,0 +1,1 @@
+"""Bulk microphysics: cloud and rain as fields that the flow carries."""

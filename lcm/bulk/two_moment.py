@@ -1,0 +1,158 @@
+"""The double-moment scheme of Morrison & Grabowski (2007), after Arabas et al. (2015, sec. 4).
+
+The supersaturation is not adjusted away. It relaxes analytically while the flow's change of it is fed in
+evenly, which is stable, and gives its quasi-steady value, however short the phase relaxation time is.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lcm.bulk.water import (
+    NC,
+    NR,
+    QC,
+    QR,
+    Falling,
+    Levels,
+    Moist,
+    Processes,
+    Water,
+    drop,
+    leave,
+    load,
+    store,
+    take_up,
+)
+from lcm.compute.across import any_lane
+from lcm.compute.crew import meet, spans
+from lcm.compute.elementwise import double, exp, full_like, maximum, minimum, where
+from lcm.compute.kernels import kernel, point
+from lcm.compute.lanes import Index, Real
+from lcm.domain.block import GHOST, Mesh, column_start
+from lcm.physics.constants import MASS_PER_CUBED_RADIUS
+from lcm.physics.kessler import saturation_vapor, towards_saturation
+from lcm.physics.koehler import curvature
+from lcm.physics.two_moment import (
+    NEW_DROPLET,
+    NEW_RAINDROP,
+    accretion,
+    activated_share,
+    autoconversion,
+    cloud_relaxation,
+    droplet_number,
+    mean_radius,
+    psychrometric,
+    rain_relaxation,
+    rain_slope,
+    rain_speeds,
+)
+
+
+class Nuclei(NamedTuple):
+    """The aerosol, by mode. It is the same at all times."""
+
+    solute: np.ndarray  # kappa times the cube of the median radius
+    log_sigma: np.ndarray
+    number: np.ndarray  # per kg, by mode and GHOST + level
+
+
+@point
+def _collide(carried: np.ndarray, at: Index, density: Real, processes: Processes) -> None:
+    qc, qr, nc = double(carried[QC][at]), double(carried[QR][at]), double(carried[NC][at])
+    cloud, number = maximum(qc, 0.0), droplet_number(qc, nc)
+    new = autoconversion(cloud, number, density) * (processes.step if processes.autoconversion else 0.0)
+    both = new + accretion(cloud, qr) * (processes.step if processes.accretion else 0.0)
+    collected, radius = minimum(both, cloud), mean_radius(cloud, number, density)
+    lost = collected / maximum(MASS_PER_CUBED_RADIUS * radius * radius * radius, 1e-300)
+    carried[QC][at], carried[QR][at] = qc - collected, qr + collected
+    carried[NC][at] = nc - minimum(lost, maximum(nc, 0.0))
+    carried[NR][at] = double(carried[NR][at]) + collected * (new / maximum(both, 1e-300)) / NEW_RAINDROP
+
+
+@kernel
+def advance(
+    column: int,
+    worker: int,
+    mesh: Mesh,
+    levels: Levels,
+    processes: Processes,
+    falling: Falling,
+    carried: np.ndarray,
+) -> None:
+    base = column_start(mesh, column)
+    for level in spans(GHOST, GHOST + mesh.nz):
+        if (processes.autoconversion or processes.accretion) and any_lane(carried[QC][level + base] > 0.0):
+            _collide(carried, level + base, levels.density[level], processes)
+    meet()
+    for _ in range(falling.count):
+        for level in spans(GHOST, GHOST + mesh.nz):
+            qr, nr = double(carried[QR][level + base]), double(carried[NR][level + base])
+            by_mass = by_number = full_like(qr, 0.0)
+            if any_lane(qr > 0.0):
+                by_mass, by_number = rain_speeds(rain_slope(qr, nr))
+            leave(falling, 0, level + base, level, qr, by_mass)
+            leave(falling, 1, level + base, level, nr, where(qr > 0.0, by_number, 0.0))
+        drop(mesh, levels, falling, carried, column, base)
+
+
+@point
+def _on_cloud(air: Moist, nc: Real, before: Real, pressure: Real, density: Real, step: float) -> Real:
+    """The water that condenses. `before` is the excess of vapor before the flow's step."""
+    saturated = saturation_vapor(air.temperature, pressure)
+    excess = air.qv - saturated
+    relaxed = step * cloud_relaxation(air.qc, droplet_number(air.qc, nc), density)
+    left = exp(-minimum(relaxed, 200.0))
+    mean_left = where(relaxed > 1e-5, (1.0 - left) / maximum(relaxed, 1e-5), 1.0 - 0.5 * relaxed)
+    taken = before * (1.0 - left) + (excess - before) * (1.0 - mean_left)
+    water = taken / psychrometric(air.temperature, saturated)
+    return where(air.qc > 0.0, maximum(minimum(water, maximum(air.qv, 0.0)), -air.qc), 0.0)
+
+
+@point
+def _activated(air: Moist, nc: Real, nuclei: Nuclei, level: Index, pressure: Real, cap: float) -> Real:
+    """New droplets. They take no more vapor than there is to spare."""
+    saturated = saturation_vapor(air.temperature, pressure)
+    felt, number = minimum(air.qv / saturated - 1.0, cap), full_like(nc, 0.0)
+    if any_lane(felt > 0.0):
+        kelvin = curvature(air.temperature)
+        for mode in range(nuclei.solute.size):
+            share = activated_share(felt, kelvin, nuclei.solute[mode], nuclei.log_sigma[mode])
+            number += nuclei.number[mode][level] * share
+    spare = (air.qv - saturated) / psychrometric(air.temperature, saturated)
+    return maximum(minimum(number - nc, spare * (1.0 / NEW_DROPLET)), 0.0)
+
+
+@point
+def _off_rain(air: Moist, nr: Real, levels: Levels, level: Index, step: float) -> Real:
+    """The water that evapo"""
+    pressure, slope = levels.pressure[level], rain_slope(air.qr, nr)
+    saturated = saturation_vapor(air.temperature, pressure)
+    rate = rain_relaxation(air.qr, slope, levels.density[level], levels.viscosity[level])
+    lost = (1.0 - exp(-minimum(step * rate, 200.0))) * (saturated - air.qv)
+    room = -towards_saturation(air.temperature, air.qv, pressure)
+    return minimum(maximum(minimum(lost / psychrometric(air.temperature, saturated), room), 0.0), air.qr)
+
+
+@kernel
+def condense(
+    column: int, worker: int, mesh: Mesh, levels: Levels, processes: Processes, water: Water, nuclei: Nuclei
+) -> None:
+    base, step = column_start(mesh, column), processes.step
+    for level in spans(GHOST, GHOST + mesh.nz):
+        at, pressure = level + base, levels.pressure[level]
+        air, nothing = load(water, levels, at, level), full_like(pressure, 0.0)
+        nc, nr = maximum(double(water.carried[NC][at]), 0.0), maximum(double(water.carried[NR][at]), 0.0)
+        if processes.condensation and any_lane(air.qc > 0.0):
+            temperature = (double(water.old_theta[at]) + water.base) * levels.exner[level]
+            before = double(water.old_qv[at]) - saturation_vapor(temperature, pressure)
+            air = take_up(air, _on_cloud(air, nc, before, pressure, levels.density[level], step), nothing)
+        nc = where(air.qc > 0.0, nc, 0.0)
+        if processes.activation:
+            new = _activated(air, nc, nuclei, level, pressure, processes.cap)
+            air, nc = take_up(air, new * NEW_DROPLET, nothing), nc + new
+        if processes.evaporation and any_lane(air.qr > 0.0):
+            lost = _off_rain(air, nr, levels, level, step)
+            air, nr = take_up(air, nothing, -lost), nr * (1.0 - lost / maximum(air.qr, 1e-300))
+        store(water, levels, at, level, air)
+        water.carried[NC][at], water.carried[NR][at] = nc, where(air.qr > 0.0, nr, 0.0)
