@@ -35,6 +35,7 @@ _PAGES = {
     "parcel": "lcm_analysis.parcel_page",
     "sectional": "lcm_analysis.sectional_page",
     "cloud_edge": "lcm_analysis.cloud_edge_page",
+    "box": "lcm_analysis.box_page",
 }
 Followed = Callable[[], pd.DataFrame]
 

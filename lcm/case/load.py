@@ -15,6 +15,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from lcm.case.base import Case
+from lcm.case.box import BoxCase
 from lcm.case.cloud_edge import CloudEdgeCase
 from lcm.case.keys import Refusal, Table
 from lcm.case.parcel import ParcelCase
@@ -28,6 +29,7 @@ MODELS: dict[str, tuple[type[Case], str]] = {
     "parcel": (ParcelCase, "parcel"),
     "sectional": (SectionalCase, "sea_salt"),
     "cloud_edge": (CloudEdgeCase, "cloud_edge"),
+    "box": (BoxCase, "box_golovin"),
 }
 _LARGEST_FILE = 2**26  # bytes; room for millions of history.ids
 

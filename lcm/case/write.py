@@ -20,6 +20,9 @@ def value_text(value: Any) -> str:
     if isinstance(value, Table):
         pairs = ", ".join(f"{name} = {value_text(item)}" for name, item in value if item is not None)
         return f"{{ {pairs} }}" if pairs else "{}"
+    if isinstance(value, dict):
+        pairs = ", ".join(f"{value_text(name)} = {value_text(item)}" for name, item in value.items())
+        return f"{{ {pairs} }}" if pairs else "{}"
     if isinstance(value, list):
         return f"[{', '.join(map(value_text, value))}]"
     return tomli_w.dumps({"v": value}).removeprefix("v = ").strip()

@@ -67,9 +67,18 @@ VARIABLES: dict[str, tuple[str, str]] = {
     "largest_radius": ("m", "largest wet radius"),
     "particle_count": ("1", "number of super-droplets"),
     "collisions": ("m-2", "collisions of real drops so far"),
-    "missed_collisions": ("m-2", "collisions that were drawn but not made, for lack of drops in the donor"),
+    "missed_collisions": ("m-2", "collisions that were due but not made, as for lack of drops in the donor"),
     # Parcels.
     "activated_concentration": ("m-3", "number of drops beyond their critical radius"),
+    # Boxes.
+    "member": ("1", "the box's number in the ensemble"),
+    "moment0": ("m-3", "number of drops"),
+    "moment1": ("kg m-3", "sum of the drops' masses"),
+    "moment2": ("kg2 m-3", "sum of their squares"),
+    "moment3": ("kg3 m-3", "sum of their cubes"),
+    "raindrop_time": ("s", "when a particle first had a radius of 40 um; NaN if none did"),
+    "collisions_made": ("m-3", "collisions of real drops in a box so far"),
+    "collisions_missed": ("m-3", "collisions in a box that were due but not made"),
     # The sectional parcel.
     "peak_supersaturation": ("1", "largest supersaturation so far"),
     "droplet_water_content": ("kg m-3", "mass of the drops that droplet_concentration counts"),

@@ -20,6 +20,7 @@ _MODELS = {
     "parcel": "lcm.models.parcel.ascent",
     "sectional": "lcm.models.sectional.ascent",
     "cloud_edge": "lcm.models.cloud_edge.experiment",
+    "box": "lcm.models.box.experiment",
 }
 _AGAIN = "Run it again with --overwrite."
 

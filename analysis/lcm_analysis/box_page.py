@@ -1,0 +1,135 @@
+"""The report of a collection box: spectra and moments, with the ensemble's spread, against the reference."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from lcm_analysis import page
+from lcm_analysis.run import Run, dataset
+from lcm_analysis.style import (
+    BLUE,
+    MINUTES,
+    legend_above,
+    logarithmic,
+    moment,
+    panels,
+    plain,
+    spread,
+    time_colors,
+    time_legend,
+)
+
+_MOMENTS = {
+    "moment0": "number (m⁻³)",
+    "moment2": "second moment (kg² m⁻³)",
+    "moment3": "third moment (kg³ m⁻³)",
+}
+_TIMES = 7
+
+
+def sections(run: Run) -> Iterator[str]:
+    series, case = run.timeseries, run.case
+    theory = dataset(run, "theory.nc") if (run.path / "theory.nc").exists() else None
+    analytic = case["collision"]["kernel"] == "golovin" and case["droplets"]["shape"] == "exponential"
+    name = "Golovin's solution" if analytic else "the bin solver"
+    against = "" if theory is None else f" Dashed: {name}."
+    yield page.numbers(_headlines(run, series))
+    if theory is None and case["box"]["reference"] and case["collision"]["algorithm"] != "bin":
+        yield page.verbatim("No reference: the bin solver cannot resolve this spectrum.", warning=True)
+    if case["box"]["stop_at_raindrop"]:
+        yield page.paragraph("Each member stands still from its first raindrop on.")
+    several = series.sizes["member"] > 1
+    yield page.heading("Spectra")
+    caption = "Water by drop size."
+    if several:
+        caption += " Left, the members' mean. Right, the last time with the middle half of the members."
+    yield page.picture(_draw_spectra(series, theory), caption + against)
+    yield page.heading("Moments")
+    caption = "Moments of the drops' mass." + several * " Bands hold the middle half and all of the members."
+    yield page.picture(_draw_moments(series, theory), caption + against)
+    if theory is not None:
+        yield page.paragraph(f"The mean over {name}{several * ', with its standard error'}:")
+        yield _ratios(series, theory)
+
+
+def _headlines(run: Run, series: xr.Dataset) -> dict[str, str]:
+    first, last = (series.isel(time=n).mean("member") for n in (0, -1))
+    figures = {
+        "Algorithm": run.case["collision"]["algorithm"].replace("_", " "),
+        "Kernel": run.case["collision"]["kernel"].replace("_", " "),
+        "Drops at the start": f"{plain(float(first['moment0']) * 1e-6)} cm⁻³",
+        "Drops at the end": f"{plain(float(last['moment0']) * 1e-6)} cm⁻³",
+        "Water at the end": f"{plain(float(last['moment1']) * 1e3)} g/m³",
+    }
+    if "raindrop_time" in series:
+        median = float(series["raindrop_time"].fillna(np.inf).median())
+        due = float(last["collisions_made"] + last["collisions_missed"])
+        missed = float(last["collisions_missed"]) / (due or 1.0)
+        figures |= {
+            "Members": f"{series.sizes['member']:,}",
+            "Particles in each at the start": f"{float(first['particle_count']):,.0f}",
+            "Median time to a particle of 40 µm": moment(median) if np.isfinite(median) else "not reached",
+            "Collisions due but not made": f"{plain(100.0 * missed, 2)} %",
+        }
+    return figures | {"Computing time": f"{plain(sum(run.info['seconds'].values()))} s"}
+
+
+def _shown(series: xr.Dataset) -> np.ndarray:
+    return spread(np.arange(series.sizes["time"]), _TIMES)
+
+
+def _draw_spectra(series: xr.Dataset, theory: xr.Dataset | None) -> Figure:
+    figure, axes = panels(1, 2, height=3.2, top=0.5)
+    shown, radius = _shown(series), series["radius"].to_numpy() * 1e6
+    spectra = series["mass_spectrum"].isel(time=shown).to_numpy() * 1e3
+    means, colors = spectra.mean(axis=1), time_colors(shown.size)
+    exact = None if theory is None else theory["mass_spectrum"].isel(time=shown).to_numpy() * 1e3
+    top = 2.0 * max(means.max(), 1e-30)
+    for n, color in enumerate(colors):
+        for panel in axes if n == shown.size - 1 else axes[:1]:
+            panel.plot(radius, means[n], color=color, lw=1.6)
+            if exact is not None:
+                panel.plot(radius, exact[n], color=color, lw=1.0, ls="--")
+    axes[1].fill_between(
+        radius, *np.quantile(spectra[-1], (0.25, 0.75), axis=0), color=colors[-1], alpha=0.25, lw=0
+    )
+    seen = radius[(means if exact is None else np.maximum(means, exact)).max(axis=0) > 1e-5 * top]
+    seen = seen if seen.size else radius
+    for panel in axes:
+        logarithmic(panel, "x", seen[0] / 1.3, seen[-1] * 1.3)
+        logarithmic(panel, "y", 1e-5 * top, top)
+        panel.set(xlabel="radius (µm)", ylabel="water (g/m³ per unit ln r)")
+    time_legend(figure, series["time"].to_numpy()[shown])
+    return figure
+
+
+def _draw_moments(series: xr.Dataset, theory: xr.Dataset | None) -> Figure:
+    figure, axes = panels(1, 3, height=2.8, top=0.4, gap=1.0)
+    minutes = series["time"].to_numpy() / 60.0
+    for panel, (name, label) in zip(axes, _MOMENTS.items(), strict=True):
+        values = series[name].to_numpy()
+        for share, alpha in ((0.0, 0.12), (0.25, 0.3)):
+            band = np.quantile(values, (share, 1.0 - share), axis=1)
+            panel.fill_between(minutes, *band, color=BLUE, alpha=alpha, lw=0)
+        panel.plot(minutes, values.mean(axis=1), color=BLUE, label="this run")
+        if theory is not None:
+            panel.plot(minutes, theory[name], color="black", lw=1.0, ls="--", label="reference")
+            values = np.append(values, theory[name])
+        logarithmic(panel, "y", values[values > 0.0].min() / 1.3, values.max() * 1.3)
+        panel.set(xlabel=MINUTES, ylabel=label)
+    legend_above(axes[0])
+    return figure
+
+
+def _ratios(series: xr.Dataset, theory: xr.Dataset) -> str:
+    def ratio(name: str, n: int) -> str:
+        values = series[name].to_numpy()[n] / float(theory[name][n])
+        error = f" ± {plain(values.std(ddof=1) / np.sqrt(values.size), 2)}" if values.size > 1 else ""
+        return plain(values.mean(), 4) + error
+
+    rows = (
+        [moment(float(series["time"][n])), *(ratio(name, n) for name in _MOMENTS)] for n in _shown(series)
+    )
+    return page.table(["time", "number", "second moment", "third moment"], rows)

@@ -1,0 +1,230 @@
+"""The case of a box in which drops only collide (Hoffmann 2017, ch. 4)."""
+
+import math
+from typing import Any, Literal, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from lcm.case.collision import Collision
+from lcm.case.keys import Refusal, Table, key, quantity
+from lcm.case.quick import QuickCase
+from lcm.case.size import Size
+
+SPECTRUM_EDGES = np.geomspace(1e-7, 0.1, 73)  # m; four bins for each decade of mass, as in the thesis
+_MICRONS = 'A bare number is in meters: write "9.3 um"'
+_BINNED = ("single_sip", "multi_sip")
+_MOST_DECADES = 22  # of mass, in the bins of remapping or of the bin solver
+
+
+class BoxTable(Table):
+    volume: float = quantity("of each member", "m^3", 1.0, 1e-9, 1e12)
+    members: int = key("boxes that differ only in their random numbers", 50, ge=1, le=1_000_000)
+    dissipation: float = quantity(
+        "for the kernel ayala_wang", "m^2/s^3", 0.0, high=0.4, slip='For cm^2/s^3 write "100 cm^2/s^3"'
+    )
+    temperature: float = quantity("for the fall speeds", "K", 293.15, 200.0, 330.0, "Celsius needs its unit")
+    pressure: float = quantity(
+        "likewise", "Pa", 101325.0, 1e4, 1.2e5, 'A bare number is in Pa: write "900 hPa"'
+    )
+    reference: bool = key("also write Golovin's solution where it holds, or else the bin solver's", True)
+    stop_at_raindrop: bool = key("a member stands still once it has a drop of 40 um", False)
+
+
+class BoxTime(Table):
+    step: float = quantity("the fixed time step; the bin solver picks its own", "s", 1.0, 1e-6, 3600.0)
+    end: float = quantity("the run ends with the first step that reaches this", "s", 3600.0, high=1e6)
+
+
+class Droplets(Table):
+    shape: Literal["exponential", "lognormal", "tabulated"] = key("exponential is in mass", "exponential")
+    water_content: float = quantity(
+        "unless tabulated", "kg/m^3", 1e-3, 1e-12, 0.1, 'A bare number is in kg/m^3: write "1 g/m^3"'
+    )
+    mean_radius: float = quantity(
+        "radius of the mean mass, unless tabulated", "m", 9.3e-6, 1e-7, 1e-3, _MICRONS
+    )
+    sigma: float = quantity("geometric standard deviation of a lognormal's radius", "", 1.3, 1.001, 2.5)
+    effective_radius: float | None = quantity(
+        "of a lognormal; replaces mean_radius", "m", None, 1e-7, 1e-3, _MICRONS
+    )
+    spectral_width: float | None = quantity(
+        "standard deviation of its radius; replaces sigma, and needs effective_radius",
+        "m",
+        None,
+        1e-9,
+        1e-3,
+        _MICRONS,
+    )
+    edges: list[float] | None = quantity("the radii between a table's bins", "m", None, 1e-8, 5e-3, _MICRONS)
+    concentrations: list[float] | None = quantity(
+        "in each bin, spread evenly in ln(radius)", "m^-3", None, high=1e13
+    )
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        own = {"lognormal": ("effective_radius", "spectral_width"), "tabulated": ("edges", "concentrations")}
+        for shape, names in own.items():
+            for name in names:
+                if shape != self.shape and (value := getattr(self, name)) is not None:
+                    raise Refusal(name, value, f'needs shape = "{shape}": set that, or leave this out')
+        if self.shape == "tabulated":
+            edges, amounts = self.edges or [], self.concentrations or []
+            if len(edges) < 2 or min(np.diff(edges)) <= 0.0:
+                raise Refusal("edges", self.edges, "give two or more rising radii")
+            if len(amounts) != len(edges) - 1 or not any(amounts):
+                advice = f"give {len(edges) - 1} values, one for each bin, and not all of them zero"
+                raise Refusal("concentrations", self.concentrations, advice)
+        if self.spectral_width is not None:
+            if self.effective_radius is None:
+                raise Refusal(
+                    "spectral_width", self.spectral_width, "give effective_radius too, or use sigma"
+                )
+            if self.spectral_width > (widest := 0.3248 * self.effective_radius):
+                advice = f"no lognormal with this effective_radius is wider than {widest:.3g} m"
+                raise Refusal("spectral_width", self.spectral_width, advice)
+        return self
+
+    def log_width(self) -> float:
+        """ln(sigma) of a lognormal. Of the two that have a given `spectral_width`, it is the narrower."""
+        if self.spectral_width is None or self.effective_radius is None:
+            return math.log(self.sigma)
+        # With y = exp(ln^2 sigma), (width / effective radius)^2 = (y - 1) / y^4, which peaks at y = 4/3.
+        roots = np.roots([(self.spectral_width / self.effective_radius) ** 2, 0.0, 0.0, -1.0, 1.0])
+        return math.sqrt(math.log(roots[np.argmin(abs(roots - 1.0))].real))
+
+    def mass_radius(self) -> float:
+        """The radius of the mean mass."""
+        if self.edges and self.concentrations:
+            cubes = np.diff(np.power(self.edges, 3)) / (3.0 * np.diff(np.log(self.edges)))
+            return float(np.cbrt(np.average(cubes, weights=self.concentrations)))
+        if self.effective_radius is None:
+            return self.mean_radius
+        return self.effective_radius * math.exp(-(self.log_width() ** 2))
+
+
+class BoxParticles(Table):
+    sampling: Literal["single_sip", "multi_sip", "constant", "drawn", "random"] = key(
+        "one or several particles for each bin of mass; or equal, uniform or log-uniform weights",
+        "single_sip",
+    )
+    bins_per_decade: int = key("of mass, also for remapping and the bin solver", 40, ge=2, le=100_000)
+    per_cell: int = key("super-droplets in each member, for constant and drawn", 160, ge=1, le=50_000_000)
+    probabilistic: bool = key("false: masses lie at the bins' centers, or at even quantiles", True)
+    threshold: Literal["weak", "strict"] = key("a bin below it gets a particle by chance, or never", "weak")
+    threshold_ratio: float = quantity("the smallest weight over the largest", "", 1e-9, 1e-15, 0.5)
+    min_radius: float = quantity("the bins start here", "m", 0.62e-6, 1e-8, 1e-3, _MICRONS)
+    split_ratio: float = quantity(
+        "multi_sip divides bins above this share of the fullest", "", 0.1, 1e-4, 1.0
+    )
+    weight_exponents: list[float] = quantity(
+        "random: log10 of the least, the middle and the largest weight over all drops",
+        "",
+        [-7.0, -3.0, -2.0],
+        -12.0,
+        0.0,
+    )
+    tail_share: float = quantity(
+        "random: this share of the drops, the largest, is left to single_sip", "", 0.01, high=0.5
+    )
+
+    @model_validator(mode="after")
+    def _rising(self) -> Self:
+        exponents = self.weight_exponents
+        if len(exponents) != 3 or exponents != sorted(exponents) or exponents[2] < -6.0:
+            raise Refusal("weight_exponents", exponents, "give three rising numbers, the last -6 or more")
+        return self
+
+
+class BoxCollision(Collision):
+    kernel: Literal["golovin", "long", "hall", "hall_davis", "geometric", "ayala_wang", "table"] = key(
+        "ayala_wang adds the turbulence of box.dissipation to hall", "golovin"
+    )
+    algorithm: Literal["all_or_nothing", "average_impact", "remapping", "bin"] = key(  # type: ignore[assignment]
+        "bin solves the collection equation, without particles", "all_or_nothing"
+    )
+    remapping: Literal["plain", "reduction_limiter", "on_the_fly", "on_the_fly_small_first"] = key(
+        "how remapping avoids negative weights", "reduction_limiter"
+    )
+    remapping_keep: float = quantity(
+        "share of its drops that the limiter leaves a particle", "", 0.1, high=1.0
+    )
+    remapping_threshold: float = quantity("weak, on a particle's share of the water", "", 1e-8, 1e-20, 0.01)
+
+
+class BoxOutput(Table):
+    timeseries: float = quantity("time between records; 0 for the start and end alone", "s", 60.0, high=1e9)
+
+
+class ReadySweep(Table):
+    vary: dict[str, list[Any]] = key("keys and their values, for `lcm sweep` without --vary", {})
+
+
+class BoxCase(QuickCase):
+    model: Literal["box"] = key("", "box")
+    box: BoxTable = BoxTable()
+    time: BoxTime = BoxTime()
+    droplets: Droplets = Droplets()
+    particles: BoxParticles = BoxParticles()
+    collision: BoxCollision = BoxCollision()
+    output: BoxOutput = BoxOutput()
+    sweep: ReadySweep = ReadySweep()
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        particles, algorithm, radius = self.particles, self.collision.algorithm, self.droplets.mass_radius()
+        if self.box.stop_at_raindrop and algorithm in ("remapping", "bin"):
+            advice = f'needs lasting particles, which "{algorithm}" has not: set this to false'
+            raise Refusal("box.stop_at_raindrop", True, advice)
+        if algorithm in ("remapping", "bin") and particles.bins_per_decade > 400:
+            advice = f'give at most 400, since "{algorithm}" keeps a table of all pairs of bins'
+            raise Refusal("particles.bins_per_decade", particles.bins_per_decade, advice)
+        binned = particles.sampling in _BINNED and algorithm != "bin"
+        if binned and particles.min_radius > 0.75 * radius:
+            advice = f"that leaves much of the spectrum unresolved: give less than {0.75 * radius:.3g} m"
+            raise Refusal("particles.min_radius", particles.min_radius, advice)
+        if (binned or algorithm == "bin") and particles.bins_per_decade < (least := self.least_bins()):
+            advice = f"the spectrum is narrower than a bin: give at least {least}"
+            raise Refusal("particles.bins_per_decade", particles.bins_per_decade, advice)
+        return self
+
+    def least_bins(self) -> int:
+        """For each decade of mass, so that a bin is no wider than the spectrum's standard deviation."""
+        droplets = self.droplets
+        if droplets.edges and droplets.concentrations:
+            filled = np.flatnonzero(droplets.concentrations)
+            width = math.log(droplets.edges[filled[-1] + 1] / droplets.edges[filled[0]]) / math.sqrt(12.0)
+        else:
+            width = droplets.log_width() if droplets.shape == "lognormal" else 0.4
+        return math.ceil(math.log(10.0) / (3.0 * width))
+
+    def _count(self) -> int:
+        """Roughly, the particles of a member."""
+        particles, droplets = self.particles, self.droplets
+        if particles.sampling in ("constant", "drawn"):
+            return particles.per_cell
+        low, high = particles.min_radius, 2.95 * droplets.mass_radius()
+        if droplets.shape == "lognormal":
+            spread = math.exp(6.5 * droplets.log_width())
+            low, high = max(low, droplets.mass_radius() / spread), droplets.mass_radius() * spread
+        elif droplets.edges:
+            low, high = max(low, droplets.edges[0]), droplets.edges[-1]
+        bins = 3.0 * max(math.log10(high / low), 0.0) * particles.bins_per_decade
+        if particles.sampling == "random":
+            _, middle, largest = particles.weight_exponents
+            return math.ceil(0.15 * bins + 2.0 / np.logspace(middle, largest).mean())
+        return math.ceil(bins * (1.0 + (particles.sampling == "multi_sip") * 0.16 / particles.split_ratio))
+
+    def size(self) -> Size:
+        steps, algorithm = math.ceil(round(self.time.end / self.time.step, 6)), self.collision.algorithm
+        records = 2.0 + (min(steps, self.time.end / self.output.timeseries) if self.output.timeseries else 0)
+        members, bins = (
+            1 if algorithm == "bin" else self.box.members,
+            _MOST_DECADES * self.particles.bins_per_decade,
+        )
+        disk = 8.0 * records * (members + 1) * (SPECTRUM_EDGES.size + 8)
+        if algorithm == "bin":
+            return Size(1, 0, 0, 16.0 * bins * (bins + records) + 4.0 * disk, disk)
+        count = members * self._count()
+        grids = (8.0 * max(bins, self._count()) ** 2 + 50.0 * members * bins) * (algorithm == "remapping")
+        return Size(members, count, steps, 250.0 * count + 2e3 * members + grids + 4.0 * disk, disk)

@@ -1,0 +1,105 @@
+"""Boxes of super-droplets on the LES's own collision code. Each member is a column of one cell."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lcm.case.box import BoxCase
+from lcm.compute.across import lane_max, zero_lanes
+from lcm.compute.crew import spans
+from lcm.compute.elementwise import maximum
+from lcm.compute.kernels import kernel
+from lcm.compute.random import Purpose, stream
+from lcm.compute.threads import Team
+from lcm.domain.block import Block
+from lcm.domain.grid import Grid
+from lcm.domain.ranks import Ranks
+from lcm.models.box.sampling import sample
+from lcm.models.box.spectra import mass_of, radius_of
+from lcm.particles.collider import Collider, kernel_of
+from lcm.particles.collision import Meeting
+from lcm.particles.condensation import Census
+from lcm.particles.store import WEIGHT, Rows, Store
+from lcm.physics.fall_speed import Drag, drag
+
+_CORE = 1e-27  # m^3; each drop holds an aerosol particle of 1 nm, which takes no part in anything
+_CENSUS_EVERY = 32  # steps; collisions only lower the weights, so an old census is still a bound
+
+
+class Drops(NamedTuple):
+    """The particles of all members."""
+
+    member: np.ndarray
+    weight: np.ndarray
+    mass: np.ndarray
+
+
+def air_of(case: BoxCase) -> Drag:
+    return drag(case.collision.fall_speed, np.array([case.box.temperature]), np.array([case.box.pressure]))
+
+
+@kernel
+def _find_heaviest(member: int, worker: int, rows: Rows, census: Census) -> None:
+    heaviest = zero_lanes()
+    for at in spans(rows.first[member, 0], rows.first[member, 0] + rows.count[member, 0]):
+        heaviest = maximum(heaviest, rows.wide[WEIGHT][at])
+    census.heaviest[member, 0] = lane_max(heaviest)
+
+
+class Ensemble:
+    """`largest` is each member's largest radius, and `totals` its collisions made and missed."""
+
+    def __init__(self, case: BoxCase) -> None:
+        self._case, members = case, case.box.members
+        self.block = block = Block(Grid(members, 1, case.box.volume, 1.0, np.arange(2.0)), Ranks(), Team(1))
+        self.store, self.census = Store(block), Census(*np.zeros((3, members, 1)))
+        self.largest, self.totals = self.census.largest[:, 0], np.zeros((members, 2))
+        self._moving = np.ones(members, np.bool_)
+        self.fill(*sample(case))
+        self._collider, air = Collider(self.store, self.census, False, case.collision), air_of(case)
+        dissipation = block.fields(1, np.float32)[0]  # as in a default LES, whose compiled code then serves
+        dissipation[:] = case.box.dissipation
+        self._meeting = Meeting(
+            case.time.step,
+            (0, 0),
+            kernel_of(case.collision, air),
+            dissipation,
+            air,
+            block.grid.volume,
+            self.totals,
+        )
+
+    def fill(self, count: np.ndarray, weight: np.ndarray, mass: np.ndarray) -> None:
+        """Replace all particles; see `sample`."""
+        store = self.store
+        store.lay_out(count[:, None])
+        slots, member = store.slots(), np.repeat(np.arange(count.size), count)
+        ids = member * count.max() + slots - store.rows.first[member, 0]
+        rows = {"id": ids, "weight": weight, "radius": radius_of(mass), "dry": _CORE, "solute": _CORE}
+        for name, values in rows.items():
+            store[name][slots] = values
+        self.largest[:] = 0.0
+        np.maximum.at(self.largest, member, store["radius"][slots])
+        self._take_census()
+
+    def _take_census(self) -> None:
+        _find_heaviest(self.block.team, self.block.columns, self.store.rows, self.census)
+        self.census.heaviest[~self._moving] = 0.0  # so nothing collides there
+
+    def retire(self, members: np.ndarray) -> None:
+        self._moving[members] = False
+        self.census.heaviest[members] = 0.0
+
+    def step(self, number: int) -> None:
+        if number % _CENSUS_EVERY == 0:
+            self._take_census()
+        self._collider.collide(self._meeting._replace(key=stream(self._case.seed, Purpose.COLLISION, number)))
+
+    def count(self) -> int:
+        """The particles of the members that still move."""
+        return int(self.store.rows.count[:, 0] @ self._moving)
+
+    def drops(self) -> Drops:
+        store, slots = self.store, self.store.slots()
+        member = np.repeat(np.arange(self.block.columns), store.rows.count[:, 0])
+        return Drops(member, store["weight"][slots], mass_of(store["radius"][slots]))
