@@ -50,3 +50,15 @@ SHOWER = {
     "output": {"timeseries": 7, "profiles": 7, "fields": 20, "snapshots": 14, "checkpoint": 10},
     "events": {"activation": True, "largest": 20},
 }
+
+# On top of the shower: its drops split, its haze merges, and giant nuclei come three times.
+TURNOVER = {
+    "splitting": {"enabled": True, "max_per_cell": 20},
+    "merging": {"enabled": True, "min_per_cell": 10, "tolerance": 0.3, "every": 3},
+    "injection": [
+        {
+            "concentration": "0.1 cm^-3", "radius": "5 um", "sigma": 1.3, "kappa": 0.9, "per_cell": 3,
+            "time": 0, "count": 3, "every": 8.5, "region": {"x": [70, 200], "z": [50, 80]},
+        }
+    ],
+}  # fmt: skip

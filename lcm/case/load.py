@@ -177,8 +177,7 @@ def _explain(fault: Any, model: str) -> str:
     if fault["type"] == "model_type":
         advice = f"give a table, as in [{dotted}]"
     elif fault["type"] == "list_type":
-        advice = (
-            "write [[aerosol]], with double brackets" if dotted == "aerosol" else "give a list in [brackets]"
-        )
+        tables = dotted in ("aerosol", "injection")
+        advice = f"write [[{dotted}]], with double brackets" if tables else "give a list in [brackets]"
     shown = "" if value is None else f" = {value!r}"
     return f"{dotted}{shown if len(shown) < 80 else shown[:76] + '...'}: {advice}."

@@ -1,5 +1,6 @@
 """The case of a large-eddy simulation, and the checks that span its tables."""
 
+import bisect
 import math
 from typing import Any, Literal, Self
 
@@ -8,6 +9,7 @@ from pydantic import model_validator
 
 from lcm.case import base
 from lcm.case.collision import Collision
+from lcm.case.ids import ID_LIMIT, Numbering, first_serials
 from lcm.case.keys import Refusal, key
 from lcm.case.tables import (
     Atmosphere,
@@ -28,6 +30,7 @@ from lcm.case.tables import (
     Surface,
     Time,
 )
+from lcm.case.turnover import Injection, Merging, Splitting, check_injections, check_splitting
 from lcm.domain.grid import Grid, stretched_faces
 
 MODE_WIDTH = 5.0  # a lognormal mode is cut off at this many standard deviations
@@ -54,6 +57,9 @@ class LesCase(base.Case):
     aerosol: list[Mode] = key("", [])
     condensation: Condensation = Condensation()
     collision: Collision = Collision()
+    splitting: Splitting = Splitting()
+    merging: Merging = Merging()
+    injection: list[Injection] = key("", [])
     output: Output = Output()
     history: History = History()
     events: Events = Events()
@@ -61,7 +67,7 @@ class LesCase(base.Case):
     @model_validator(mode="before")
     @classmethod
     def _prepare(cls, raw: Any) -> Any:
-        if not raw.get("aerosol") and raw.get("microphysics", {}) == {}:
+        if not (raw.get("aerosol") or raw.get("injection")) and raw.get("microphysics", {}) == {}:
             return raw | {"microphysics": {"scheme": "none"}}
         return raw
 
@@ -97,14 +103,24 @@ def filled_levels(case: LesCase, grid: Grid) -> int:
 
 
 def unknown_ids(case: LesCase, ids: list[int]) -> list[int]:
-    """Those that no particle is released with. An id is the global cell times `per_cell`, plus an index."""
-    grid = grid_of(case)
-    cells, filled, per_cell = grid.columns * grid.nz, filled_levels(case, grid), case.particles.per_cell
-    return [
-        number
-        for number in ids
-        if not (0 <= number // per_cell < cells and number // per_cell % grid.nz < filled)
-    ]
+    """Those that no particle can have. Only a run shows which clones there are."""
+    grid, serials = grid_of(case), first_serials(case.injection)
+    numbering, filled = Numbering(grid.columns * grid.nz, case.particles.per_cell), filled_levels(case, grid)
+    overlaps = [table.overlaps(grid) for table in case.injection]
+
+    def is_known(number: int) -> bool:
+        if number < numbering.first_new:
+            return number >= 0 and number // numbering.per_cell % grid.nz < filled
+        layer, cell = divmod(number - numbering.first_new, numbering.cells)
+        if layer % 2:
+            return case.splitting.enabled and number < ID_LIMIT
+        table = bisect.bisect_right(serials, layer // 2) - 1
+        place = np.unravel_index(cell, (grid.nx, grid.ny, grid.nz))
+        return table < len(overlaps) and all(
+            covered[at] for (_, covered), at in zip(overlaps[table], place, strict=True)
+        )
+
+    return [number for number in ids if not is_known(number)]
 
 
 def _check_domain(case: LesCase, grid: Grid) -> None:
@@ -152,6 +168,8 @@ def _check_particles(case: LesCase, grid: Grid) -> None:
             if getattr(case.events, log):
                 advice = "average_impact has no single collisions to follow: set this to false"
                 raise Refusal(f"events.{log}", True, advice)
+    check_splitting(case.splitting, particles.per_cell)
+    check_injections(case.injection, grid, particles.start, particles.per_cell)
     if unknown := unknown_ids(case, case.history.ids):
         raise Refusal("history.ids", unknown[0], "no particle has this id: take ids from a run of this case")
 

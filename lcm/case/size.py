@@ -7,10 +7,13 @@ from pathlib import Path
 import psutil
 
 from lcm.case.settings import LesCase, carried_names, filled_levels, grid_of, has_particles
+from lcm.domain.clock import ticks
+from lcm.domain.grid import Grid
 from lcm.errors import InputError
 
 _PROCESS_BYTES = 450e6  # Python, the libraries and the compiled kernels
 _FIELDS = 39  # that the flow and its coupling hold
+_RAINY = 0.1  # share of the cells that splitting is taken to fill
 _SPARE = 1.25  # room between columns, and the particles on their way between cells
 
 
@@ -27,10 +30,19 @@ class Size:
         return sharing * (self.memory / ranks + _PROCESS_BYTES)
 
 
+def _made_later(case: LesCase, grid: Grid) -> int:
+    """The injected particles that are due by the end, and a guess at the clones."""
+    last = ticks(case.time.end + case.time.step) - 1
+    injected = sum(table.cells(grid) * table.per_cell * table.done_by(last) for table in case.injection)
+    room = case.splitting.enabled * (case.splitting.limit(case.particles.per_cell) - case.particles.per_cell)
+    return int(injected + _RAINY * room * grid.columns * grid.nz)
+
+
 def size_of(case: LesCase) -> Size:
     grid, end, output = grid_of(case), case.time.end, case.output
     cells, real = grid.columns * grid.nz, 4 if case.flow.precision == "float32" else 8
     particles = grid.columns * filled_levels(case, grid) * case.particles.per_cell * has_particles(case)
+    particles += _made_later(case, grid) * has_particles(case)
     padded = (grid.nx + 6 * (grid.nx > 1)) * (grid.ny + 6 * (grid.ny > 1)) * (grid.nz + 14)
     each = 64 + 16 * case.history.enabled + 28 * case.events.activation
     each += 4 * (case.condensation.substepping == "per_particle")

@@ -261,6 +261,8 @@ class History(Table):
 class Events(Table):
     collision: bool = key("log every collision", True)
     fallout: bool = key("log every particle that reaches the ground", True)
+    split: bool = key("log every clone that splitting makes", True)
+    merge: bool = key("log every merge", True)
     largest: int = key(
         "keep a list of this many of the largest drops ever, for lcm replay", 200, ge=0, le=10**7
     )

@@ -9,10 +9,11 @@ from lcm.models.les import Les
 from lcm.output.collect import Columns, collect, collect_events
 from lcm.output.parquet import Log, write_table
 from lcm.output.totals import ActivationTotals
-from lcm.particles import activation, collision, tables
+from lcm.particles import activation, collision, merging, tables
 from lcm.particles.largest import Largest
 from lcm.particles.population import Happenings, Population
 from lcm.particles.rebin import Parcel
+from lcm.particles.splitting import Splits
 
 TOTALS_INTERVAL = 60.0  # s
 _NO_SLOTS = np.empty(0, np.int64)
@@ -41,7 +42,10 @@ class ParticleLogs:
         """An empty table for each log that is on, and the names of its kinds."""
         case, store = self._les.case, self._population.store
         fallen = Parcel(store.rows.wide.T[:0], store.rows.narrow.T[:0], _NO_SLOTS)
-        empty = self._event_tables(Happenings(fallen, verdicts=[np.empty((0, len(activation.ITEMS)))]), True)
+        nothing = Happenings(fallen, verdicts=[np.empty((0, len(activation.ITEMS)))])
+        nothing.splits = Splits(fallen, _NO_SLOTS) if case.splitting.enabled else None
+        nothing.merges = np.empty((0, merging.RECORD_SIZE)) if case.merging.enabled else None
+        empty = self._event_tables(nothing, True)
         examples: dict[str, tuple[Columns, tuple[str, ...]]] = {}
         for name, table in empty:
             shown = {column: values for column, values in table.items() if column not in ("order", "listed")}
@@ -148,6 +152,10 @@ class ParticleLogs:
             found.append(
                 ("events/activation", tables.activations(case, store, np.concatenate(happenings.verdicts)))
             )
+        if case.events.split and happenings.splits and (even_empty or happenings.splits.parents.size):
+            found.append(("events/split", tables.splits(store, happenings.splits)))
+        if case.events.merge and happenings.merges is not None and (even_empty or len(happenings.merges)):
+            found.append(("events/merge", tables.merges(store, happenings.merges)))
         return found
 
     def _events(self) -> None:

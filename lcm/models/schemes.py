@@ -66,12 +66,14 @@ class ParticleScheme:
                 population.condenser.take_stock(air)
             population.finish(air, *self._last)
         population.begin(_spinning_up(self._table, clock))
+        population.split_and_merge(air, clock)
         population.move(eddies, clock.steps)
         self._last, self._counted = (eddies.dissipation, clock.steps, clock.time), False
 
     def condense(self, air: Air, carried: np.ndarray, clock: Clock) -> None:
         population, condenser = self._population, self._population.condenser
         condenser.rules = condenser.rules._replace(cap=_cap(self._table, clock))
+        population.inject(air, clock)
         population.condense(air, clock.time)
         self._counted = True
         if self._last and self._early:

@@ -21,10 +21,8 @@ def _fields(les: Les) -> dict[str, np.ndarray]:
 def _by_column(les: Les) -> dict[str, np.ndarray]:
     if not (population := les.population):
         return {"fallout": les.bulk.fallout} if les.bulk else {}
-    return population.census._asdict() | {
-        "fallout": population.fallout,
-        "collision_totals": population.collision_totals,
-    }
+    totals = {"fallout": population.fallout, "collision_totals": population.collision_totals}
+    return population.census._asdict() | totals | population.turnover.state
 
 
 def pieces(les: Les) -> Iterator[Piece]:

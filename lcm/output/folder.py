@@ -17,7 +17,10 @@ _LOCK = ".lock"
 _LOGS = (
     "snapshots",
     "history",
-    *(f"events/{name}" for name in ("collision", "fallout", "activation", "activation_totals")),
+    *(
+        f"events/{name}"
+        for name in ("collision", "fallout", "activation", "activation_totals", "split", "merge")
+    ),
 )
 _NINE_DIGITS = "[0-9]" * 9
 # Files whose names hold the step from which they date.

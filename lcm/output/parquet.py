@@ -15,6 +15,7 @@ from lcm.output.variables import FORMAT, VARIABLES, attributes
 
 GROUP_ROWS = 2**17
 PART_ROWS = 2**24
+_FILTERED = ("time", "id", "collector", "donor", "parent", "clone", "survivor", "absorbed")
 
 
 def _schema(example: Columns) -> pa.Schema:
@@ -74,7 +75,7 @@ class Log:
     def _open(self) -> pq.ParquetWriter:
         if self._writer is None:
             repeating = [name for name in ("time", "kind") if name in self._schema.names]
-            filtered = [name for name in ("time", "id", "collector", "donor") if name in self._schema.names]
+            filtered = [name for name in _FILTERED if name in self._schema.names]
             options = {"use_dictionary": repeating, "write_statistics": filtered}
             self._writer = pq.ParquetWriter(draft_of(self._path), self._schema, **options)
         return self._writer

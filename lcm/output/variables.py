@@ -124,10 +124,14 @@ VARIABLES: dict[str, tuple[str, str]] = {
     "sequence": ("1", "the collision's place among those of its step"),
     "collector": ("1", "id of the particle with the smaller weight, whose drops grow"),
     "donor": ("1", "id of the particle that gives up drops"),
+    "parent": ("1", "id of the particle that was halved, and goes on"),
+    "clone": ("1", "id of the new particle that is its other half"),
+    "survivor": ("1", "id of the heavier of two merged particles, which goes on for both"),
+    "absorbed": ("1", "id of the other, which ends"),
     "taken": ("1", "donor drops taken by each collector drop"),
     **{
-        f"{side}_{name}": (unit, f"the {side}'s {meaning}, before")
-        for side in ("collector", "donor")
+        f"{side}_{name}": (unit, f"the {side.replace('absorbed', 'absorbed one')}'s {meaning}, before")
+        for side in ("collector", "donor", "survivor", "absorbed")
         for name, (unit, meaning) in _PARTICLE.items()
     },
     "sampled": ("1", "whether the particle belongs to the unbiased events.activation_sample"),

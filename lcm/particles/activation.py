@@ -223,11 +223,13 @@ class Activation:
         self._store, self._verdicts = store, np.empty((0, len(ITEMS)))
 
     def start(self) -> None:
-        """Open the accounts of newly released particles, none of which is activated."""
         for columns in self._store.batches():
-            slots = self._store.slots(columns)
-            self._store["least"][slots] = _mass(self._store["radius"][slots])
-            self._store["entry_time"][slots] = -1.0
+            self.open(self._store.slots(columns))
+
+    def open(self, slots: np.ndarray) -> None:
+        """Open the accounts of new particles, none of which is activated."""
+        self._store["least"][slots] = _mass(self._store["radius"][slots])
+        self._store["entry_time"][slots] = -1.0
 
     def after_condensation(self, air: Air, time: float) -> np.ndarray:
         """Update the accounts; returns the verdicts, by slot."""

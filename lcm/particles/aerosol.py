@@ -46,7 +46,7 @@ def _apportion(total: int, shares: np.ndarray) -> np.ndarray:
 
 class Spectrum:
     def __init__(self, modes: list[Mode], settings: ParticlesTable) -> None:
-        self._settings = settings
+        self.settings = settings
         self._radius, self._kappa = np.array([(mode.radius, mode.kappa) for mode in modes]).T
         self._standard = np.array([mode.standard_conditions for mode in modes])
         self._width = np.log([mode.sigma for mode in modes])
@@ -67,7 +67,7 @@ class Spectrum:
         self, index: np.ndarray, chance: np.ndarray, dry_density: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Dry radius, kappa and concentration, from each particle's index in its cell and a uniform draw."""
-        if self._settings.sampling == "log_bins":
+        if self.settings.sampling == "log_bins":
             mode, share = self._bin_mode[index], self._bin_share[index]
             below, concentration = self._bin_start[index] + chance * share, share * self._number[mode]
         else:
@@ -75,6 +75,6 @@ class Spectrum:
             ends = np.cumsum(content)
             mode = np.minimum(np.searchsorted(ends, chance * ends[-1]), ends.size - 1)
             below = self._limits[mode, 1] - (ends[mode] - chance * ends[-1]) / self._number[mode]
-            concentration = np.full(index.size, ends[-1] / self._settings.per_cell)
+            concentration = np.full(index.size, ends[-1] / self.settings.per_cell)
         concentration *= np.where(self._standard[mode], dry_density / STANDARD_DENSITY, 1.0)
         return self._radius[mode] * np.exp(self._width[mode] * ndtri(below)), self._kappa[mode], concentration

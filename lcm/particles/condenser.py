@@ -3,7 +3,8 @@
 import numpy as np
 
 from lcm.case.tables import Condensation
-from lcm.particles.condensation import Air, Census, Rules, condense, condense_apart
+from lcm.domain.block import GHOST, column_start
+from lcm.particles.condensation import Air, Census, Rules, cell_state, condense, condense_apart
 from lcm.particles.store import Store
 from lcm.physics.fall_speed import Drag
 
@@ -26,6 +27,13 @@ class Condenser:
     def take_stock(self, air: Air) -> None:
         """Renew the census, and what particles remember, after they were put in place from nowhere."""
         self._launch(air, self.rules._replace(enabled=False), None)
+
+    def introduce(self, air: Air, slots: np.ndarray) -> None:
+        """Particles that are new among others remember their cell's present air."""
+        if self._remembers:
+            column, level = self._store.cells(slots)
+            at = column_start(self._store.block.mesh, column) + GHOST + level
+            self._store[_MEMORY][slots] = cell_state(air, at, level)[1]
 
     def step(self, air: Air, offsets: np.ndarray | None = None) -> None:
         """`offsets`, float32 by slot, are added to the cell's supersaturation under the per-cell scheme."""

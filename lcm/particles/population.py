@@ -9,6 +9,7 @@ from lcm.case.settings import LesCase, filled_levels
 from lcm.compute.random import Purpose, stream
 from lcm.compute.timers import Timers
 from lcm.domain.block import Block
+from lcm.domain.clock import Clock, ticks
 from lcm.domain.grid import Reference
 from lcm.particles.activation import ACCOUNT, Activation
 from lcm.particles.collider import Collider, kernel_of
@@ -17,9 +18,11 @@ from lcm.particles.condensation import Air, Census
 from lcm.particles.condenser import Condenser, condensation_rows
 from lcm.particles.rebin import Parcel, Rebinner
 from lcm.particles.release import Source, release
+from lcm.particles.splitting import Splits
 from lcm.particles.store import Store
 from lcm.particles.tracking import TRACKING_NARROW, TRACKING_WIDE, Tracker
 from lcm.particles.transport import Motion, move
+from lcm.particles.turnover import Household, Turnover
 from lcm.physics.fall_speed import drag
 
 
@@ -39,6 +42,8 @@ class Happenings:
     fallen: Parcel | None = None
     collisions: np.ndarray = field(default_factory=lambda: np.empty((0, RECORD_SIZE)))
     verdicts: list[np.ndarray] = field(default_factory=list)
+    merges: np.ndarray | None = None
+    splits: Splits | None = None
 
 
 class Population:
@@ -57,6 +62,10 @@ class Population:
         self._drag = drag(case.collision.fall_speed, reference.temperature, reference.pressure)
         self.condenser = Condenser(self.store, self.census, case.condensation, case.time.step, self._drag)
         self._rebinner = Rebinner(self.store)
+        home = Household(
+            self.store, self.census, self._rebinner, self.condenser, self.tracker, self._activation
+        )
+        self.turnover = Turnover(case, home, reference.temperature)
         self._collider = Collider(
             self.store, self.census, tracking or tallying or case.events.collision, case.collision
         )
@@ -70,13 +79,27 @@ class Population:
         self.condenser.take_stock(air)
         if self.tracker:
             self.tracker.start()
-            self._follow_large(self.tracker)
         if self._activation:
             self._activation.start()
+        step = ticks(case.time.step)
+        self.turnover.inject_due(air, Clock(step, now=-(-ticks(case.particles.start) // step) * step))
+        if self.tracker:
+            self._follow_large(self.tracker)
 
     def begin(self, spinning_up: bool) -> None:
         """A step is this, `move`, `condense` and `finish`. In the spin-up nothing settles or collides."""
         self.happenings, self._spinning_up = Happenings(), spinning_up
+
+    def split_and_merge(self, air: Air, clock: Clock) -> None:
+        """Collective, between `begin` and `move`, where the census still holds."""
+        with self._timers("turnover"):
+            self.happenings.merges = self.turnover.merge(air, clock)
+            self.happenings.splits = self.turnover.split()
+
+    def inject(self, air: Air, clock: Clock) -> None:
+        """Collective, between `move` and `condense`."""
+        with self._timers("turnover"):
+            self.turnover.inject_due(air, clock)
 
     def finish(self, air: Air, dissipation: np.ndarray, number: int, time: float) -> None:
         """Collective: the end of step `number`, at `time`."""

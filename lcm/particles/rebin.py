@@ -144,10 +144,10 @@ class Rebinner:
         goal, following, abroad = np.empty((3, records), np.int64)
         return Outbox(wide, narrow, wide.view(np.int64), goal, following, abroad, head, arrivals, counters)
 
-    def open(self) -> Outbox:
-        """An empty outbox that cannot overflow."""
+    def open(self, records: int = 0) -> Outbox:
+        """An empty outbox with room for every particle, or for `records` if that is more."""
         self._outbox.counters[:] = 0
-        self._reserve(self._store.rows.ids.size)
+        self._reserve(max(self._store.rows.ids.size, records))
         return self._outbox
 
     def _reserve(self, records: int) -> None:

@@ -1,24 +1,27 @@
 """Fills the cells with particles, each in equilibrium with its cell's air."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from lcm.case.tables import Mode, ParticlesTable
-from lcm.compute.crew import spans
+from lcm.compute.across import lane_sum, zero_lanes
+from lcm.compute.crew import leader, meet, spans
 from lcm.compute.elementwise import double, exp, log, single
 from lcm.compute.kernels import kernel
-from lcm.compute.lanes import WIDTH, span
+from lcm.compute.lanes import WIDTH, Real, span
 from lcm.compute.random import Key, Purpose, stream, uniform
 from lcm.domain.block import GHOST, Mesh, column_start
 from lcm.particles.aerosol import Spectrum
 from lcm.particles.condensation import Air, Census, Rules, cell_state, give_to_particles, take_census
 from lcm.particles.growth import Bath, Drop, bisect, dry_radius
-from lcm.particles.store import DRY, RADIUS, SOLUTE, Rows, Store
+from lcm.particles.store import DRY, RADIUS, SOLUTE, WEIGHT, Rows, Store
+from lcm.physics.constants import MASS_PER_CUBED_RADIUS
 from lcm.physics.fall_speed import drag_at
 from lcm.physics.koehler import effective_solute, medium
 
-_IN_SATURATED_AIR = -0.05  # there is no equilibrium there, so haze starts as if at 95 %
+IN_SATURATED_AIR = -0.05  # there is no equilibrium there, so haze starts as if at 95 %
 
 
 class Source(NamedTuple):
@@ -42,14 +45,24 @@ def draws(key: Key, ids: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _wet(column: int, worker: int, mesh: Mesh, rows: Rows, air: Air, census: Census, rules: Rules) -> None:
+def _wet(
+    column: int,
+    worker: int,
+    mesh: Mesh,
+    rows: Rows,
+    air: Air,
+    census: Census,
+    rules: Rules,
+    fresh: np.ndarray,
+    highest: float,
+) -> None:
     base = column_start(mesh, column) + GHOST
     for k in range(mesh.nz):
         temperature, excess = cell_state(air, base + k, k)
-        excess = excess if excess < 0.0 else _IN_SATURATED_AIR
+        excess = excess if excess < highest else IN_SATURATED_AIR
         bath = Bath(excess, medium(temperature, air.pressure[k], 1.0), drag_at(rules.drag, k))
-        stop = rows.first[column, k] + rows.count[column, k]
-        for at in spans(rows.first[column, k], stop):
+        stop, cubes = rows.first[column, k] + rows.count[column, k], zero_lanes()
+        for at in spans(stop - fresh[column, k], stop):
             dry = rows.wide[DRY][at]
             radius = dry_radius(dry)
             if rules.solute:
@@ -58,8 +71,51 @@ def _wet(column: int, worker: int, mesh: Mesh, rows: Rows, air: Air, census: Cen
                 radius = bisect(radius, without_curvature, radius, 0.0, drop, bath, 1.0)
             # Rounded up to a float32, in which the history keeps it.
             rows.wide[RADIUS][at] = double(single(radius * (1.0 + 2.0**-24)))
+        meet()
+        for at in spans(stop - fresh[column, k], stop):
+            radius = rows.wide[RADIUS][at]
+            cubes += rows.wide[WEIGHT][at] * (radius * radius * radius - rows.wide[DRY][at])
+        water = MASS_PER_CUBED_RADIUS * lane_sum(cubes)
         take_census(rows, air, census, column, base + k, k)
-        give_to_particles(air, base + k, k, census.water[column, k] / air.mass[k])
+        if leader():
+            give_to_particles(air, base + k, k, water / air.mass[k])
+
+
+def wet(store: Store, air: Air, census: Census, rules: Rules, fresh: np.ndarray, highest: float) -> None:
+    """Bring the last `fresh` particles of each cell to equilibrium, with water from its vapor.
+
+    From the supersaturation `highest` on, they start as if at 95 %.
+    """
+    block = store.block
+    _wet(block.team, block.columns, block.mesh, store.rows, air, census, rules, fresh, highest)
+
+
+def dry_particles(
+    spectrum: Spectrum,
+    seed: int,
+    ids: np.ndarray,
+    index: np.ndarray,
+    cells: tuple[np.ndarray, np.ndarray],
+    parts: Sequence[tuple[Real, Real]] = ((0.0, 1.0),) * 3,
+) -> dict[str, np.ndarray]:
+    """The rows of new particles, but for their ids and wet radii.
+
+    `cells` has the volume and the mass of dry air of each one's cell. `parts` has, for x, y and z, the
+    fraction of the cell at which the particles start and the fraction that they cover.
+    """
+    volume, mass = cells
+    radius, kappa, concentration = spectrum.draw(
+        index, draws(stream(seed, Purpose.AEROSOL), ids), mass / volume
+    )
+    if spectrum.settings.random_weights:
+        concentration = 2.0 * concentration * draws(stream(seed, Purpose.AEROSOL, draw=1), ids)
+    dry = radius * radius * radius
+    rows = {"weight": concentration * volume, "dry": dry, "solute": kappa * dry}
+    for axis, (name, (low, covered)) in enumerate(zip("xyz", parts, strict=True)):
+        fraction = low + covered * draws(stream(seed, Purpose.POSITION, draw=axis), ids)
+        rows[name] = np.minimum(np.floor(fraction * 2.0**24), 2.0**24 - 1.0) * 2.0**-24
+        rows["weight"] *= covered
+    return rows
 
 
 def release(source: Source, store: Store, air: Air, census: Census, rules: Rules) -> None:
@@ -72,15 +128,9 @@ def release(source: Source, store: Store, air: Air, census: Census, rules: Rules
         ids = (
             block.global_columns[columns, None] * grid.nz * per_cell + np.arange(levels * per_cell)
         ).ravel()
-        cell, index = np.divmod(ids, per_cell)
-        chance, density = draws(stream(source.seed, Purpose.AEROSOL), ids), air.mass / grid.volume
-        radius, kappa, concentration = spectrum.draw(index, chance, density[cell % grid.nz])
-        if source.particles.random_weights:
-            concentration = 2.0 * concentration * draws(stream(source.seed, Purpose.AEROSOL, draw=1), ids)
-        store["id"][slots], store["weight"][slots] = ids, concentration * grid.volume[cell % grid.nz]
-        store["dry"][slots] = dry = radius * radius * radius
-        store["solute"][slots] = kappa * dry
-        for axis, name in enumerate("xyz"):
-            fraction = draws(stream(source.seed, Purpose.POSITION, draw=axis), ids)
-            store[name][slots] = np.floor(fraction * 2.0**24) * 2.0**-24
-    _wet(block.team, block.columns, block.mesh, store.rows, air, census, rules)
+        level, volume = ids // per_cell % grid.nz, grid.volume
+        rows = dry_particles(spectrum, source.seed, ids, ids % per_cell, (volume[level], air.mass[level]))
+        store["id"][slots] = ids
+        for name, values in rows.items():
+            store[name][slots] = values
+    wet(store, air, census, rules, store.rows.count, 0.0)

@@ -5,12 +5,14 @@ import numpy as np
 from lcm.case.settings import LesCase
 from lcm.compute.random import Purpose, stream
 from lcm.domain.block import GHOST, column_start
+from lcm.particles import merging
 from lcm.particles.activation import ITEMS, WITH_ACTIVATED, WITH_UNACTIVATED
 from lcm.particles.collision import CELL, COLLECTOR, DONOR, KIND, TAKEN
 from lcm.particles.condensation import Air, cell_state
 from lcm.particles.moments import droplet_moments
 from lcm.particles.rebin import Parcel
 from lcm.particles.release import draws
+from lcm.particles.splitting import Splits
 from lcm.particles.store import DRY, ID, RADIUS, SOLUTE, WEIGHT, Store, coordinates
 from lcm.physics.constants import CLOUDY_WATER, MASS_PER_CUBED_RADIUS
 from lcm.physics.koehler import activation_radius, activation_supersaturation, curvature
@@ -96,6 +98,27 @@ def fallout(store: Store, fallen: Parcel) -> Columns:
     ids, column = fallen.wide[:, ID].view(np.int64), -1 - fallen.goal
     place = coordinates(store.block, column, np.zeros_like(column), fallen.narrow.T)
     return {"order": ids, "id": ids, "x": place["x"], "y": place["y"], **_make_up(fallen.wide.T)}
+
+
+def splits(store: Store, made: Splits) -> Columns:
+    """The weight is each half's."""
+    ids, (wide, narrow, cells) = made.clones.wide[:, ID].view(np.int64), made.clones
+    place = coordinates(store.block, *np.divmod(cells, store.block.grid.nz), narrow.T)
+    return {"order": cells, "parent": made.parents, "clone": ids, **place, **_make_up(wide.T)}
+
+
+def merges(store: Store, records: np.ndarray) -> Columns:
+    block, items = store.block, records.T
+    column, level = np.divmod(items[merging.CELL].astype(np.int64), block.grid.nz)
+    column = block.global_columns[column]
+    return {
+        "order": column * block.grid.nz + level,
+        "survivor": items[merging.SURVIVOR + ID].view(np.int64),
+        "absorbed": items[merging.ABSORBED + ID].view(np.int64),
+        **_make_up(items[merging.SURVIVOR :], "survivor_"),
+        **_make_up(items[merging.ABSORBED :], "absorbed_"),
+        **coordinates(block, column, level, items[merging.PLACE :]),
+    }
 
 
 def activations(case: LesCase, store: Store, verdicts: np.ndarray) -> Columns:

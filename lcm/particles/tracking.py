@@ -16,7 +16,8 @@ from lcm.particles.collision import COLLECTOR, DONOR, KIND, SHARE, TAKEN, Meetin
 from lcm.particles.collision_kernel import pair_kernel
 from lcm.particles.condensation import Census
 from lcm.particles.release import draws
-from lcm.particles.store import RADIUS, WEIGHT, Rows, Store
+from lcm.particles.splitting import Splits
+from lcm.particles.store import ID, RADIUS, WEIGHT, Rows, Store
 from lcm.physics.constants import DROPLET_RADIUS, MASS_PER_CUBED_RADIUS
 from lcm.physics.fall_speed import drag_at, fall_speed
 
@@ -73,29 +74,39 @@ class Tracker:
     def __init__(self, case: LesCase, store: Store) -> None:
         self._settings, self._seed, self._store = case.history, case.seed, store
         self._averaging = case.collision.algorithm == "average_impact"  # which keeps both sums itself
+        self._wanted = np.unique(np.array(case.history.ids, np.int64))
 
     def start(self) -> None:
-        """Choose among newly released particles."""
-        store, settings, wanted = (
-            self._store,
-            self._settings,
-            np.unique(np.array(self._settings.ids, np.int64)),
+        for columns in self._store.batches():
+            self.choose(self._store.slots(columns))
+
+    def choose(self, slots: np.ndarray) -> None:
+        """Among newly released or injected particles."""
+        store, settings, ids = self._store, self._settings, self._store["id"][slots]
+        chosen = draws(stream(self._seed, Purpose.HISTORY_SAMPLE), ids) < settings.sample
+        chosen |= self._listed(ids)
+        if ranges := {axis: edges for axis, edges in settings.region if edges is not None}:
+            places = store.positions(slots)
+            inside = [(low <= places[axis]) & (places[axis] < high) for axis, (low, high) in ranges.items()]
+            chosen |= np.all(inside, axis=0)
+        store["expected"][slots] = np.where(chosen, 0.0, -1.0)
+        store["start_radius"][slots] = store["radius"][slots]
+
+    def inherit(self, splits: Splits) -> None:
+        """A clone is tracked if its parent is, except that a listed id stands for that particle alone."""
+        if not self._wanted.size:
+            return
+        wide, expected = (
+            splits.clones.wide,
+            splits.clones.narrow[:, self._store.narrow_names.index("expected")],
         )
-        ranges = {axis: edges for axis, edges in settings.region if edges is not None}
-        for columns in store.batches():
-            slots = store.slots(columns)
-            ids = store["id"][slots]
-            chosen = (draws(stream(self._seed, Purpose.HISTORY_SAMPLE), ids) < settings.sample) | np.isin(
-                ids, wanted
-            )
-            if ranges:
-                places = store.positions(slots)
-                inside = [
-                    (low <= places[axis]) & (places[axis] < high) for axis, (low, high) in ranges.items()
-                ]
-                chosen |= np.all(inside, axis=0)
-            store["expected"][slots] = np.where(chosen, 0.0, -1.0)
-            store["start_radius"][slots] = store["radius"][slots]
+        listed = self._listed(wide[:, ID].view(np.int64))
+        large = wide[:, RADIUS] >= (self._settings.radius or np.inf)
+        expected[self._listed(splits.parents) & ~listed & ~large] = -1.0
+        expected[listed] = np.maximum(expected[listed], 0.0)
+
+    def _listed(self, ids: np.ndarray) -> np.ndarray:
+        return np.searchsorted(self._wanted, ids) < np.searchsorted(self._wanted, ids, "right")
 
     def expect(self, census: Census, meeting: Meeting) -> None:
         if self._averaging:

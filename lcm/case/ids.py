@@ -1,0 +1,42 @@
+"""How particles are numbered. lcm_analysis.domain reads the same layout.
+
+A released particle's id is its global cell times `per_cell`, plus an index. The ids beyond those come in
+layers, each with one id for every cell, which only that cell gives out. The injections have the even
+layers, in the order of their tables. A cell's n-th clone is in the n-th odd layer. So no id is given
+twice, and no rank or thread has to ask another.
+"""
+
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from lcm.case.turnover import Injection
+
+# An id is kept among float64s, where the bits of a number much above this would be a NaN.
+ID_LIMIT = 2**62
+
+
+class Numbering(NamedTuple):
+    cells: int  # in the whole domain
+    per_cell: int  # ids of each cell at the release
+
+    @property
+    def first_new(self) -> int:
+        return self.cells * self.per_cell
+
+    @property
+    def serials(self) -> int:
+        """How many clones each cell has ids for, and how many injected particles."""
+        return (ID_LIMIT - self.first_new) // (2 * self.cells)
+
+    def injected(self, cell: Any, serial: Any) -> Any:
+        return self.first_new + 2 * serial * self.cells + cell
+
+    def clone(self, cell: Any, serial: Any) -> Any:
+        return self.injected(cell, serial) + self.cells
+
+
+def first_serials(injections: list["Injection"]) -> list[int]:
+    """Where each table's serial numbers start, and where the last one's end."""
+    return np.cumsum([0, *(table.count * table.per_cell for table in injections)]).tolist()

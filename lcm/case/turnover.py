@@ -1,0 +1,113 @@
+"""The tables of the processes that make and remove particles in mid-run."""
+
+import math
+from typing import Self
+
+import numpy as np
+from pydantic import model_validator
+
+from lcm.case.ids import Numbering, first_serials
+from lcm.case.keys import Refusal, Table, key, quantity
+from lcm.case.tables import Mode, Region
+from lcm.domain.clock import ticks
+from lcm.domain.grid import Grid
+from lcm.physics.constants import MASS_PER_CUBED_RADIUS
+
+_MICRONS = 'A bare number is in meters: write "40 um"'
+_LONGEST = 1e9  # s
+_MOST_WATER = 2e-3  # kg/m^3; more would take much of the vapor, or all
+_SLIVER = 1e-9  # of a cell; a region that reaches no further into it does so only by rounding
+
+
+class Splitting(Table):
+    enabled: bool = key("halve the particles of large drops, so that more of them carry the rain", False)
+    radius: float = quantity("only particles of this wet radius or more", "m", 20e-6, 0.0, 0.01, _MICRONS)
+    min_water: float = quantity(
+        "that each hold this much water for each m^3 of their cell", "kg/m^3", 1e-6, 0.0, 1e-2,
+        'For g/m^3 write "0.001 g/m^3"',
+    )  # fmt: skip
+    max_per_cell: int | None = key(
+        "until the cell has this many; 4 times its number at the start if left out", None, ge=2, le=10**7
+    )
+
+    def limit(self, per_cell: int) -> int:
+        return self.max_per_cell or 4 * per_cell
+
+
+class Merging(Table):
+    enabled: bool = key("join similar haze particles in crowded cells outside cloud", False)
+    radius: float = quantity("only particles of this wet radius or less", "m", 5e-6, 0.0, 0.01, _MICRONS)
+    tolerance: float = quantity(
+        "whose wet radii, dry radii and kappas differ by this share at most", "", 0.1, 0.0, 1.0,
+        "For 10 % give 0.1",
+    )  # fmt: skip
+    min_per_cell: int | None = key(
+        "until the cell has this many; n + 3 sqrt(n) for n at the start if left out", None, ge=1, le=10**7
+    )
+    every: float = quantity("time between rounds of merging", "s", 10.0, 1e-6, _LONGEST)
+
+    def limit(self, per_cell: int) -> int:
+        """By default, cells that are full only by chance are left alone."""
+        return self.min_per_cell or per_cell + round(3.0 * math.sqrt(per_cell))
+
+
+class Injection(Mode):
+    time: float = quantity("when this aerosol is added to what is there", "s", high=_LONGEST)
+    region: Region = key("where: x, y, z = [from, to] in m; all along an axis that is left out", Region())
+    per_cell: int = key("new super-droplets in each cell that the region reaches", 8, ge=1, le=1_000_000)
+    count: int = key("how many times it is added", 1, ge=1, le=1_000_000)
+    every: float = quantity("time between those", "s", 60.0, 1e-6, _LONGEST)
+
+    @model_validator(mode="after")
+    def _feasible(self) -> Self:
+        cubes = self.concentration * self.radius**3 * math.exp(4.5 * math.log(self.sigma) ** 2)
+        if (water := 19.0 * self.kappa * MASS_PER_CUBED_RADIUS * cubes) > _MOST_WATER:
+            advice = (
+                f"at 95 % humidity this aerosol would take {1e3 * water:.3g} g/m^3 of vapor at once. "
+                f"Keep to {1e3 * _MOST_WATER:g} g/m^3, with a lower concentration, radius or sigma"
+            )
+            raise Refusal("concentration", self.concentration, advice)
+        if self.time + (self.count - 1) * self.every > _LONGEST:
+            raise Refusal("count", self.count, f"the last would come after {_LONGEST:g} s: give fewer")
+        return self
+
+    def done_by(self, now: int) -> int:
+        """How many times it has been added when the clock shows `now` [ns]."""
+        return min(max((now - ticks(self.time)) // ticks(self.every) + 1, 0), self.count)
+
+    def overlaps(self, grid: Grid) -> list[tuple[np.ndarray, np.ndarray]]:
+        """For x, y and z, by cell: the fraction at which the region starts, and the fraction it covers."""
+        found = []
+        faces = np.arange(grid.nx + 1) * grid.dx, np.arange(grid.ny + 1) * grid.dy, grid.faces
+        for (_, ends), edges in zip(self.region, faces, strict=True):
+            low, high = (
+                np.clip((end - edges[:-1]) / np.diff(edges), 0.0, 1.0) for end in ends or (0.0, math.inf)
+            )
+            found.append((low, np.where(high - low > _SLIVER, high - low, 0.0)))
+        return found
+
+    def cells(self, grid: Grid) -> int:
+        return math.prod(int(np.count_nonzero(covered)) for _, covered in self.overlaps(grid))
+
+
+def check_splitting(splitting: Splitting, per_cell: int) -> None:
+    if splitting.enabled and splitting.limit(per_cell) <= per_cell:
+        advice = f"a cell starts with {per_cell} particles, so nothing would be split: give more"
+        raise Refusal("splitting.max_per_cell", splitting.max_per_cell, advice)
+
+
+def check_injections(injections: list[Injection], grid: Grid, start: float, per_cell: int) -> None:
+    """`start` and `per_cell` are those of the release."""
+    if first_serials(injections)[-1] > Numbering(grid.columns * grid.nz, per_cell).serials:
+        raise Refusal("injection", None, "there are not enough ids for so many: lower count or per_cell")
+    lengths = grid.nx * grid.dx, grid.ny * grid.dy, grid.faces[-1]
+    for number, injection in enumerate(injections):
+        if injection.time < start:
+            advice = f"give at least particles.start, which is {start:g} s"
+            raise Refusal(f"injection.{number}.time", injection.time, advice)
+        for (axis, ends), (_, covered), length in zip(
+            injection.region, injection.overlaps(grid), lengths, strict=True
+        ):
+            if not covered.any():
+                advice = f"give a range that takes in some of the domain, from 0 to {length:g} m"
+                raise Refusal(f"injection.{number}.region.{axis}", ends, advice)

@@ -1,0 +1,64 @@
+"""Adds aerosol to a region in mid-run: giant nuclei, or seeding."""
+
+import numpy as np
+
+from lcm.case.ids import Numbering
+from lcm.case.tables import ParticlesTable
+from lcm.case.turnover import Injection
+from lcm.compute.crew import leader
+from lcm.compute.kernels import kernel
+from lcm.domain.block import Mesh
+from lcm.particles.aerosol import Spectrum
+from lcm.particles.rebin import USED, Outbox, Rebinner, post
+from lcm.particles.release import dry_particles
+from lcm.particles.store import ID, Store
+
+_LARGEST_DRY_RADIUS = 1e-3  # m
+
+
+@kernel
+def _post(record: int, worker: int, mesh: Mesh, outbox: Outbox, cells: np.ndarray) -> None:
+    if leader():
+        column, level = cells[record] // mesh.nz, cells[record] % mesh.nz
+        post(mesh, outbox, record, column // mesh.global_ny, column % mesh.global_ny, level)
+
+
+def add_dry_aerosol(
+    table: Injection,
+    store: Store,
+    rebinner: Rebinner,
+    ids: tuple[Numbering, int],
+    seed: int,
+    air_mass: np.ndarray,
+) -> np.ndarray:
+    """Collective. `ids` has the first free serial number; `air_mass` is a cell's, by level.
+
+    Returns by column and level how many particles came. They are their cell's last, and have no radius yet.
+    """
+    block, grid, (numbering, serial) = store.block, store.block.grid, ids
+    overlaps, (x, y) = table.overlaps(grid), np.divmod(block.global_columns, grid.ny)
+    reached = (overlaps[0][1][x] * overlaps[1][1][y])[:, None] * overlaps[2][1] > 0.0
+    column, level = (np.repeat(indices, table.per_cell) for indices in np.nonzero(reached))
+    cells, index = block.global_columns[column] * grid.nz + level, np.arange(column.size) % table.per_cell
+    numbers = numbering.injected(cells, serial + index)
+    parts = [
+        (low[at], covered[at])
+        for (low, covered), at in zip(overlaps, (x[column], y[column], level), strict=True)
+    ]
+    spectrum = Spectrum([table], ParticlesTable(per_cell=table.per_cell, max_radius=_LARGEST_DRY_RADIUS))
+    rows = dry_particles(spectrum, seed, numbers, index, (grid.volume[level], air_mass[level]), parts)
+
+    outbox, count = rebinner.open(numbers.size), numbers.size
+    for names, records in ((store.wide_names, outbox.wide), (store.narrow_names, outbox.narrow)):
+        for row, name in enumerate(names):
+            records[:count, row] = rows.get(name, 0.0)
+    outbox.ids[:count, ID], outbox.counters[USED] = numbers, count
+    _post(block.team, count, block.mesh, outbox, cells)
+    rebinner.deliver()
+    return reached * table.per_cell
+
+
+def newest(store: Store, fresh: np.ndarray) -> np.ndarray:
+    """The slots, in order, of the last `fresh` particles of each cell."""
+    count, stop = fresh.ravel(), (store.rows.first + store.rows.count).ravel()
+    return np.repeat(stop - np.cumsum(count), count) + np.arange(count.sum())
