@@ -8,6 +8,7 @@ from lcm_analysis.curves import plot_ensemble
 from lcm_analysis.edges import cloud_edge_timescales
 from lcm_analysis.errors import AnalysisError
 from lcm_analysis.genealogy import ancestor_ids, family_tree
+from lcm_analysis.lineage import life_history
 from lcm_analysis.provenance import luck, origin
 from lcm_analysis.raindrops import (
     cloud_pdf,
@@ -35,6 +36,7 @@ __all__ = [
     "compact_history",
     "ensemble_mean",
     "family_tree",
+    "life_history",
     "luck",
     "open_run",
     "origin",

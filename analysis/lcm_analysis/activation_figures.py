@@ -9,6 +9,7 @@ from lcm_analysis import style
 from lcm_analysis.activation import Span, activation_by_dry_radius, activation_by_height
 from lcm_analysis.conventions import ACTIVATIONS
 from lcm_analysis.errors import AnalysisError
+from lcm_analysis.lineage import inherited, life_history, lineages
 from lcm_analysis.run import Run, has_output
 from lcm_analysis.style import BLUE, GRAY, HEIGHT, MINUTES, QUANTITIES, RADIUS, RED
 
@@ -56,7 +57,7 @@ def plot_activation_path(run: Run, id: int, time: Span | None = None) -> Figure:
 
     Dashed lines mark its activations, if they were logged. This is Fig. 3 in chapter 6 of Hoffmann (2017).
     """
-    rows = run.history(id, time)
+    rows = life_history(run, id, time)
     if rows["id"].nunique() != 1:
         raise AnalysisError("Give the id of one tracked particle, and a span of time in which it has rows.")
     figure, (size, air) = style.panels(1, 2, 2.7, top=0.35)
@@ -74,7 +75,8 @@ def plot_activation_path(run: Run, id: int, time: Span | None = None) -> Figure:
         peak = max(peak, 100.0 * float(np.median(rows["critical_supersaturation"])))
         air.set_ylim(max(air.get_ylim()[0], -2.0 * peak), 1.2 * peak)
     if has_output(run, "events/activation"):
-        events = run.events("activation", id, time, ["time", "kind"])
+        lines = lineages(run, rows["id"].unique())
+        events = inherited(lines, run.events("activation", lines["carrier"], time, ["id", "time", "kind"]))
         for moment in events["time"][events["kind"].isin(ACTIVATIONS)]:
             for panel in (size, air):
                 panel.axvline(moment / 60.0, color=GRAY, ls="--", lw=0.8)

@@ -22,6 +22,8 @@ SWITCHES = {
     "largest.parquet": "events.largest=1000",
     "events/collision": "events.collision=true",
     "events/fallout": "events.fallout=true",
+    "events/split": "splitting.enabled=true --set events.split=true",
+    "events/merge": "merging.enabled=true --set events.merge=true",
     "events/activation": "events.activation=true",
     "events/activation_totals": "events.activation=true",
 }

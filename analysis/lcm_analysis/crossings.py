@@ -1,6 +1,7 @@
 """When tracked particles enter the cloud and pass their critical radius, read off their histories."""
 
 from collections.abc import Callable, Sequence
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -9,11 +10,13 @@ from lcm_analysis.conventions import CLOUDY_WATER
 from lcm_analysis.domain import Domain
 from lcm_analysis.errors import AnalysisError
 from lcm_analysis.index import by_id
+from lcm_analysis.lineage import life_history
 from lcm_analysis.parquet import Ids
 from lcm_analysis.run import Run, has_output, log_of, require_tracked
 
 ROUTES = ("base", "side", "top")
 _EDGE_CELLS = 2.0  # the depth of the layers that count as the cloud's base and top
+_CLONES = 5000  # whose lives are in memory at once
 _DRIZZLE = 0.01  # share of rain in the liquid water, below which rain has not yet lowered the cloud base
 
 
@@ -21,11 +24,15 @@ def _crossings(
     run: Run, ids: np.ndarray, columns: Sequence[str], inside: Callable[[pd.DataFrame], pd.Series]
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The last row outside and the first row inside, for each time that a particle goes in."""
-    log, names = by_id(log_of(run, "history"), ids), ["id", "time", *columns]
+    is_clone, names = Domain(run.case).is_clone(ids), ["id", "time", *columns]
+    clones, log = ids[is_clone], by_id(log_of(run, "history"), ids)
     last = log.schema.empty_table().select(names).to_pandas()
     before, after = [last], [last]
-    for table in log.scan(names, ids):
-        rows = pd.concat([last, table.to_pandas()]).sort_values("id", kind="stable")
+    lives = (
+        life_history(run, clones[at : at + _CLONES], None, names) for at in range(0, clones.size, _CLONES)
+    )
+    for table in chain((table.to_pandas() for table in log.scan(names, ids[~is_clone])), lives):
+        rows = pd.concat([last, table[names]]).sort_values("id", kind="stable")
         state, same = inside(rows).to_numpy(), np.diff(rows["id"].to_numpy()) == 0
         at = np.flatnonzero(same & ~state[:-1] & state[1:])
         before.append(rows.iloc[at])
@@ -72,6 +79,7 @@ def cloud_entries(run: Run, ids: Ids, cloud_base: float | None = None) -> pd.Dat
     none. `through` is "base" for a particle that came from less than two cells above `cloud_base`, "top"
     for one that came from above its column's cloud, and otherwise "side". `cloud_base` defaults to the
     median of the time series' before there is rain; without a time series, `through` is missing.
+    A clone also has the entries of its tracked forebears.
     """
     if cloud_base is not None and not cloud_base >= 0.0:
         raise AnalysisError(f"cloud_base = {cloud_base}: give a height in meters.")

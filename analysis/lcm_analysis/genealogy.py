@@ -1,4 +1,4 @@
-"""Follows the collision log backward from a drop to every particle that it is made of.
+"""Follows collisions, splits and merges backward from a drop to every particle that it is made of.
 
 A collision counts only if it came before its product passed water on toward the drop. The log is read a
 row group at a time, so memory grows with the family and not with the run.
@@ -6,17 +6,17 @@ row group at a time, so memory grows with the family and not with the run.
 
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from lcm_analysis.conventions import MASS_PER_CUBED_RADIUS
 from lcm_analysis.errors import AnalysisError
-from lcm_analysis.parquet import TIME_TOLERANCE, Group, Ids, time_range
-from lcm_analysis.run import Run, has_output, known_ids, log_of, tracked_among
+from lcm_analysis.parquet import TIME_TOLERANCE, Ids, time_range
+from lcm_analysis.run import Run, has_output, known_ids, tracked_among
+from lcm_analysis.transfers import BLENDS, Stretch, backward, in_order, logs_of, merged
 
 
 class Drop(NamedTuple):
@@ -32,46 +32,46 @@ class Family(NamedTuple):
     members: pd.DataFrame  # by id, with the columns of `origin` that the collision log alone gives
 
 
-def _walk_back(run: Run, ids: np.ndarray, until: float) -> Iterator[tuple[Group, np.ndarray, np.ndarray]]:
-    """For each row group that matters, latest first: the rows that do, and the ids that give water there."""
+def _walk_back(run: Run, ids: np.ndarray, until: float) -> Iterator[tuple[Stretch, np.ndarray, np.ndarray]]:
+    """For each stretch of a log that matters, latest first: its rows that do, and the ids that give there."""
     family = ids
-    for group in log_of(run, "events/collision").groups(time=(None, until), backward=True):
-        table = group.read(["time", "collector", "donor", "kind"])
-        rows = int(np.searchsorted(table["time"].to_numpy(), until + TIME_TOLERANCE, "right"))
-        pairs = [table[side].to_numpy()[:rows] for side in ("collector", "donor")]
-        codes, names = pd.factorize(np.concatenate(pairs))
-        shares = np.flatnonzero(pc.equal(table["kind"], "share").to_numpy()[:rows])
+    for batch in backward(run, until):
+        time, collector, donor, both_ways = map(
+            np.concatenate, zip(*(part[3:] for part in batch), strict=True)
+        )
+        rows, shares = time.size, np.flatnonzero(both_ways)
+        codes, names = pd.factorize(np.concatenate([collector, donor]))
         # Water flows from donor to collector, and in a share the other way too.
         row = np.concatenate([np.arange(rows), shares])
         taker = np.concatenate([codes[:rows], codes[rows + shares]])
         giver = np.concatenate([codes[rows:], codes[shares]])
-        # What a particle takes counts if it comes before its deadline: the last row in which it gives.
+        turn = np.empty(rows, np.int64)
+        turn[np.argsort(time, kind="stable")] = np.arange(rows)
+        turn = turn[row]
+        # What a particle takes counts if it comes before its deadline: the last turn in which it gives.
         deadline = np.where(pd.Index(names).isin(family), rows, 0)
         counts = np.zeros(row.size, bool)
-        while (fresh := np.flatnonzero((row < deadline[taker]) & ~counts)).size:
+        while (fresh := np.flatnonzero((turn < deadline[taker]) & ~counts)).size:
             counts[fresh] = True
-            np.maximum.at(deadline, giver[fresh], row[fresh])
-        if counts.any():
-            givers = names[giver[counts & (giver != taker)]]
-            family = np.union1d(family, givers)
-            yield group, np.unique(row[counts]), givers
+            np.maximum.at(deadline, giver[fresh], turn[fresh])
+        start = 0
+        for part in batch:
+            if (own := counts & (start <= row) & (row < start + part.time.size)).any():
+                givers = names[giver[own & (giver != taker)]]
+                family = np.union1d(family, givers)
+                yield part, np.unique(row[own]) - start + part.start, givers
+            start += part.time.size
 
 
 def ancestor_ids(run: Run, ids: Ids) -> np.ndarray:
     """The sorted ids of all particles whose water reached any of `ids`, directly or by way of others.
 
-    One of `ids` is itself in the result only if it gave water to another member of the family.
+    A clone's parent is among them, and so is a particle that was merged into one of the family. One of
+    `ids` is itself in the result only if it gave water to another member of the family.
     """
-    log_of(run, "events/collision")
+    logs_of(run)
     found = [givers for _, _, givers in _walk_back(run, known_ids(run, ids), np.inf)]
     return np.unique(np.concatenate([np.empty(0, np.int64), *found]))
-
-
-def merged(collisions: pd.DataFrame, name: str = "radius") -> pd.Series:
-    """The product's radius or dry radius."""
-    return np.cbrt(
-        collisions[f"collector_{name}"] ** 3 + collisions["taken"] * collisions[f"donor_{name}"] ** 3
-    )
 
 
 def _last_record(run: Run, number: int, time: float | None) -> Drop:
@@ -80,10 +80,11 @@ def _last_record(run: Run, number: int, time: float | None) -> Drop:
     if time is None:
         time = float(peak["time"].iloc[0]) if len(peak) else np.inf
     window, state = (None, time_range((None, time))[1]), ["time", "radius", "dry_radius"]
-    log = log_of(run, "events/collision")
-    events = next(
-        log.scan(None, np.array([number]), window, backward=True), log.schema.empty_table()
-    ).to_pandas()
+    latest = {
+        name: [table.to_pandas() for table in islice(log.scan(None, np.array([number]), window, True), 1)]
+        for name, log in logs_of(run).items()
+    }
+    events = in_order(run, latest)
     grows = (events["collector"] == number) | (events["kind"] == "share")
     after = {name: merged(events, name).where(grows, events[f"donor_{name}"]) for name in state[1:]}
     # Within a step, all other records are made after the collisions.
@@ -105,12 +106,14 @@ def _last_record(run: Run, number: int, time: float | None) -> Drop:
 
 
 def family_of(run: Run, id: int, time: float | None) -> Family:
-    log = log_of(run, "events/collision")
+    logs_of(run)
     if (picked := known_ids(run, id)).size != 1:
         raise AnalysisError("id: give the id of one drop, such as run.largest.id[0].")
     drop = _last_record(run, int(picked[0]), time)
-    pieces = [group.read(None).take(rows) for group, rows, _ in _walk_back(run, picked, drop.time)]
-    collisions = pa.concat_tables(pieces[::-1] or [log.schema.empty_table()]).to_pandas()
+    pieces: dict[str, list[pd.DataFrame]] = defaultdict(list)
+    for part, rows, _ in _walk_back(run, picked, drop.time):
+        pieces[part.log].insert(0, part.group.read(None).take(rows).to_pandas())
+    collisions = in_order(run, pieces)
     multiplicity, drops, water = _weigh(drop, collisions)
     collisions = collisions.assign(radius=merged(collisions), multiplicity=multiplicity)
     return Family(drop, collisions, _members(drop, collisions, drops, water))
@@ -133,7 +136,7 @@ def _weigh(drop: Drop, collisions: pd.DataFrame) -> tuple[np.ndarray, dict[int, 
         if kind == "share":
             as_donor, drops[donor] = drops[donor], 0.0
         products = as_collector + as_donor
-        drops[collector] = products
+        drops[collector] = products * (1.0 - taken if kind in BLENDS else 1.0)
         drops[donor] += products * taken  # for a self-collection, this doubles the collector's count
         moved = as_collector * taken * other**3 - as_donor * own**3
         if donor != collector:
@@ -151,17 +154,19 @@ def _members(
             "id": collisions[["collector", "donor"]].to_numpy().ravel(),
             "dry_radius": collisions[["collector_dry_radius", "donor_dry_radius"]].to_numpy().ravel(),
             "time": collisions["time"].to_numpy().repeat(2),
+            "collided": collisions["time"].mask(collisions["kind"].isin(BLENDS)).to_numpy().repeat(2),
         }
     ).groupby("id")
     members = pd.DataFrame({"drops": pd.Series(drops)}).rename_axis("id")
-    # All that a member took in earlier is in the tree too, so at its first collision it is as released.
+    # All that a member took in earlier is in the tree too, so at its first event it is as released.
     members["dry_radius"] = parts["dry_radius"].first() if len(collisions) else drop.dry_radius
     members["aerosol_share"] = (
         members["drops"] * (members["dry_radius"] / drop.dry_radius) ** 3 if len(collisions) else 1.0
     )
     members["water"] = MASS_PER_CUBED_RADIUS * pd.Series(volume)
     members["water_share"] = members["water"] / (MASS_PER_CUBED_RADIUS * drop.radius**3)
-    members["first_collision"], members["last_collision"] = parts["time"].min(), parts["time"].max()
+    members["first_collision"] = parts["collided"].min().fillna(parts["time"].max())
+    members["last_collision"] = parts["time"].max()
     return members.sort_values(["water_share", "id"], ascending=[False, True])
 
 
@@ -171,6 +176,9 @@ def family_tree(run: Run, id: int, time: float | None = None) -> pd.DataFrame:
     To the log's columns it adds the product's `radius`, and `multiplicity`: how many such collisions of
     real drops went into one real drop. The drop is taken at the run's last record of it by `time`. Without
     a `time`, a drop in `run.largest` is taken at its largest. `attrs` has its id, time and radii.
+
+    Splits and merges are rows of the `kind` "split" and "merge". The clone or the survivor is the collector,
+    and `taken` is the share of its drops that came from the donor.
     """
     family = family_of(run, id, time)
     family.collisions.attrs = family.drop._asdict()

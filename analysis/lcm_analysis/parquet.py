@@ -18,6 +18,7 @@ Ids = int | Iterable[int]
 Time = float | tuple[float | None, float | None]
 
 TIME_TOLERANCE = 1e-6  # s; so that 3 * 0.1 finds the rows at 0.3
+_ID_COLUMNS = ("id", "collector", "donor", "parent", "clone", "survivor", "absorbed")
 
 
 def id_array(ids: Any) -> np.ndarray:
@@ -93,7 +94,7 @@ class Log:
 
     @property
     def id_columns(self) -> list[str]:
-        return [name for name in ("id", "collector", "donor") if name in self.schema.names]
+        return [name for name in self.schema.names if name in _ID_COLUMNS]
 
     def groups(
         self, ids: np.ndarray | None = None, time: Time | None = None, backward: bool = False

@@ -11,6 +11,7 @@ from lcm_analysis.conventions import CLOUDY_WATER, MASS_PER_CUBED_RADIUS
 from lcm_analysis.crossings import entries_of
 from lcm_analysis.domain import Domain
 from lcm_analysis.errors import AnalysisError
+from lcm_analysis.lineage import life_history
 from lcm_analysis.parquet import Ids
 from lcm_analysis.run import Run, has_output, has_particles, log_of, require_tracked
 
@@ -58,8 +59,9 @@ def ensemble_mean(run: Run, ids: Ids) -> pd.DataFrame:
 
     `diffusion_rate` and `collection_rate` [m/s] split the growth of the radius since the row before, in
     proportion to the mass gained by each. x and y are left out, since the sides are periodic.
+    A clone counts from before its birth, as in `life_history`.
     """
-    rows = run.history(ids).drop(columns=["x", "y"])
+    rows = life_history(run, ids).drop(columns=["x", "y", "carrier"])
     before = rows.groupby("id")[["time", "radius", *_RATES]].shift()
     radius, earlier = rows["radius"], before["radius"]
     mass_per_radius = MASS_PER_CUBED_RADIUS * (radius**2 + radius * earlier + earlier**2)
@@ -117,7 +119,7 @@ def cloud_pdf(
     shared = [name for name in log_of(run, "history").schema.names if name in fields.data_vars]
     if variable not in (*shared, "relative_width"):
         raise AnalysisError(f"variable = {variable!r}: use {', '.join(shared)} or relative_width.")
-    times = run.history(picked, columns=["time"])["time"].to_numpy()
+    times = life_history(run, picked, columns=["time"])["time"].to_numpy()
     if not times.size or not times[0] <= float(fields["time"]) <= times[-1]:
         raise AnalysisError(
             f"time = {time}: none of these drops has a history at {float(fields['time']):g} s, the nearest "
@@ -126,7 +128,7 @@ def cloud_pdf(
     nearest = float(times[np.abs(times - float(fields["time"])).argmin()])
     cloudy = (fields["ql"] > CLOUDY_WATER).to_numpy()
     depth = np.broadcast_to(Domain(run.case).dz[:, None, None], cloudy.shape)[cloudy]
-    cloud, drops = _values(fields, variable)[cloudy], _values(run.history(picked, nearest), variable)
+    cloud, drops = _values(fields, variable)[cloudy], _values(life_history(run, picked, nearest), variable)
     both = np.concatenate([cloud, drops])
     edges = np.histogram_bin_edges(both[np.isfinite(both)], bins)
     densities = {"cloud": _density(cloud, depth, edges), "drops": _density(drops, np.ones(drops.size), edges)}

@@ -13,11 +13,12 @@ from lcm_analysis.conventions import MASS_PER_CUBED_RADIUS, RAIN_RADIUS
 from lcm_analysis.crossings import ROUTES
 from lcm_analysis.curves import plot_ensemble
 from lcm_analysis.domain import Domain
-from lcm_analysis.genealogy import family_of, merged
+from lcm_analysis.genealogy import family_of
 from lcm_analysis.provenance import luck, origin_of
 from lcm_analysis.raindrops import ensemble_mean, largest_tracked, rapid_growth_time
 from lcm_analysis.run import Run, has_output, log_of
 from lcm_analysis.style import BLUE, HEIGHT, ORANGE, plain
+from lcm_analysis.transfers import BLENDS, merged
 from lcm_analysis.tree_figure import draw_family
 
 _FOLLOWED = 20  # drops
@@ -56,6 +57,7 @@ def _births(run: Run, domain: Domain, times: np.ndarray) -> np.ndarray:
     columns = [
         "time",
         "z",
+        "kind",
         "taken",
         "collector",
         "donor",
@@ -143,13 +145,22 @@ def one_family(run: Run) -> Iterator[str]:
     family = family_of(run, ids[0], None)
     drop, sources = family.drop, origin_of(run, family)
     name = f"Drop {drop.id}, with a radius of {plain(drop.radius * 1e6)} µm at {plain(drop.time / 60.0)} min,"
-    if not len(family.collisions):
+    kinds = family.collisions["kind"]
+    if kinds.isin(BLENDS).all():
         yield page.paragraph(f"{name} got there with no collision.")
         return
+    counts = {"collision": (~kinds.isin(BLENDS)).sum()} | {kind: (kinds == kind).sum() for kind in BLENDS}
+    joins = " and ".join(f"{count:,} {kind}{'s' * int(count > 1)}" for kind, count in counts.items() if count)
     yield page.paragraph(
         f"{name} holds the aerosol of {sources['drops'].sum():,.0f} real particles. Its family is "
-        f"{len(sources):,} super-droplets, joined by {len(family.collisions):,} collisions."
+        f"{len(sources):,} super-droplets, joined by {joins}."
     )
+    if run.case.get("injection"):
+        added = sources[sources["injection"].notna()]
+        yield page.paragraph(
+            f"Injected particles brought {100.0 * added['aerosol_share'].sum():.1f} % of its aerosol, and "
+            f"{100.0 * added['water_share'].sum():.1f} % of its water condensed on them."
+        )
     yield page.picture(
         draw_family(run, family),
         f"The heaviest branches of drop {drop.id}'s family tree. Labels give the radius at which each joins.",

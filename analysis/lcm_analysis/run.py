@@ -105,9 +105,9 @@ class Run:
         time: Time | None = None,
         columns: Sequence[str] | None = None,
     ) -> pd.DataFrame:
-        """The log "collision", "fallout", "activation" or "activation_totals", in time order.
+        """The log "collision", "fallout", "split", "merge", "activation" or "activation_totals".
 
-        A collision matches an id if its collector or its donor does.
+        It is in time order. An event of two particles matches an id if either does.
         """
         if kind not in _EVENTS:
             raise AnalysisError(f"kind = {kind!r}: is no event log. Use {', '.join(_EVENTS)}.")
@@ -203,8 +203,13 @@ def log_of(run: Run, name: str) -> Log:
 
 
 def known_ids(run: Run, ids: Ids) -> np.ndarray:
-    picked = id_array(ids)
-    if (unknown := picked[~Domain(run.case).released(picked)]).size:
+    picked, domain = id_array(ids), Domain(run.case)
+    unknown = picked[~domain.released(picked)]
+    if run.case.get("splitting", {}).get("enabled") and (clones := unknown[domain.is_clone(unknown)]).size:
+        if has_output(run, "events/split"):
+            clones = log_of(run, "events/split").read(["clone"], clones)["clone"].to_numpy()
+        unknown = np.setdiff1d(unknown, clones)
+    if unknown.size:
         raise AnalysisError(
             f"id {unknown[0]}: no particle of {run.path} has it. Take ids from run.largest, or from the "
             "run's history, snapshots or events."

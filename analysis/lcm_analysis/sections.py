@@ -15,6 +15,7 @@ from lcm_analysis import style
 from lcm_analysis.conventions import CLOUDY_WATER
 from lcm_analysis.domain import Domain
 from lcm_analysis.errors import AnalysisError
+from lcm_analysis.lineage import life_history
 from lcm_analysis.parquet import TIME_TOLERANCE, Ids
 from lcm_analysis.run import Run, has_output
 
@@ -71,7 +72,9 @@ def plot_cross_sections(
     along = domain.long_axis
     across = "x" if along == "y" else "y"
     columns = ["id", "time", "x", "y", "z", "radius"]
-    paths = pd.DataFrame(columns=columns, dtype=float) if ids is None else run.history(ids, None, columns)
+    paths = (
+        pd.DataFrame(columns=columns, dtype=float) if ids is None else life_history(run, ids, None, columns)
+    )
     if at is None:
         largest = paths[across][paths["radius"].idxmax()] if len(paths) else 0.5 * domain.length[across]
         at = run.case.get("bubble", {}).get("center", {}).get(across, largest)

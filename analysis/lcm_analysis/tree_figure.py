@@ -14,6 +14,7 @@ from lcm_analysis import style
 from lcm_analysis.errors import AnalysisError
 from lcm_analysis.genealogy import Family, family_of
 from lcm_analysis.run import Run, has_output, tracked_among
+from lcm_analysis.transfers import BLENDS
 
 _DROPLET_RADIUS = 1e-6  # m; a branch is drawn from when it was last smaller
 _POINT = ["time", "radius", "z"]
@@ -54,10 +55,12 @@ def heaviest_branches(family: Family, count: int) -> list[Branch]:
         branch.points.append(branch.end)
         while place := bisect.bisect_left(growths[number], row):
             row = growths[number][place - 1]
-            time, z, collector, donor, _, taken, own, other, product = events[row]
+            time, z, collector, donor, kind, taken, own, other, product = events[row]
             branch.stretches.append((number, time, until))
             branch.points += [(time, product, z), (time, max(own, other), z)]
-            if own >= other:
+            if kind in BLENDS:  # no drops meet: a clone's go on in its parent, and a survivor's in itself
+                number, joining = donor if kind == "split" else collector, []
+            elif own >= other:
                 number, joining = collector, [(donor, other, taken)]
             else:
                 number, joining = donor, [(collector, own, 1.0), (donor, other, taken - 1.0)]

@@ -35,6 +35,7 @@ def replay(
 ) -> Path:
     """Run `folder` again into `out`, tracking its `largest` drops ever or those with the given `ids`.
 
+    A clone's forebears are tracked with it.
     `ancestors` adds every particle that gave them water. Rows are `every` seconds apart, by default one
     step. The state is compared with the first run's as it goes, and `RunError` is raised if it differs.
     See `run` for the rest.
@@ -57,7 +58,7 @@ def replay(
         picked = (
             _largest(source, largest) if largest is not None else _known(case, () if ids is None else ids)
         )
-        history = {"sample": 0.0, "ids": _with_ancestors(source, picked) if ancestors else picked}
+        history = {"sample": 0.0, "ids": _with_kin(source, case, picked, ancestors)}
         end = max(map(int, digests)) * ticks(case.time.step) / 1e9
         changes = {
             "history": history | {"every": every or case.time.step},
@@ -106,10 +107,20 @@ def _known(case: LesCase, ids: Iterable[int]) -> list[int]:
     return picked
 
 
-def _with_ancestors(source: Path, ids: list[int]) -> list[int]:
+def _with_kin(source: Path, case: LesCase, ids: list[int], ancestors: bool) -> list[int]:
+    if not (ancestors or case.splitting.enabled):
+        return ids
     import lcm_analysis
+    from lcm_analysis.lineage import lineages
+    from lcm_analysis.run import known_ids
 
     try:
-        return sorted({*ids, *lcm_analysis.ancestor_ids(lcm_analysis.open_run(source), ids).tolist()})
+        run = lcm_analysis.open_run(source)
+        kin = (
+            lcm_analysis.ancestor_ids(run, ids)
+            if ancestors
+            else lineages(run, known_ids(run, ids))["carrier"]
+        )
+        return sorted({*ids, *kin.tolist()})
     except lcm_analysis.AnalysisError as error:
         raise InputError(str(error)) from None

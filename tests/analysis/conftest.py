@@ -42,11 +42,11 @@ def make_run(tmp_path):
     """Logs are given by name, as DataFrames, and cut into parts of three row groups."""
     numbers = itertools.count()
 
-    def make(group_rows=2, info=None, timeseries=None, **logs):
+    def make(group_rows=2, info=None, timeseries=None, case=None, **logs):
         folder = tmp_path / f"run{next(numbers)}"
         folder.mkdir()
         (folder / "run.json").write_text(json.dumps(INFO | (info or {})))
-        (folder / "case.toml").write_text(tomli_w.dumps(CASE))
+        (folder / "case.toml").write_text(tomli_w.dumps(CASE | (case or {})))
         if timeseries is not None:
             series = xr.Dataset.from_dataframe(pd.DataFrame(timeseries).set_index("time"))
             series.to_netcdf(folder / "timeseries.nc", engine="h5netcdf")

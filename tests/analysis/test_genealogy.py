@@ -140,3 +140,54 @@ def test_luck_counts_what_was_taken_while_tracked(make_run, drops):
     columns = ["time", "collisions", "expected", "luck"]
     assert la.luck(run, 0).loc[0, columns].tolist() == [30, 5, 10, 0.5]
     assert la.luck(run, 0, until_radius=40e-6).loc[0, columns].tolist() == [20, 4, 1, 4]
+
+
+@pytest.mark.parametrize("group_rows", [1, 4, 100])
+def test_shares_follow_a_forward_simulation_through_splits_and_merges(make_run, drops, group_rows):
+    random, splits, merges = np.random.default_rng(group_rows), [], []
+    cloud, alive = drops(random.uniform(1, 9, 40), random.uniform(0.1, 0.9, 40)), list(range(20))
+    ids = np.append(np.arange(20), 2200 + 400 * np.arange(20))  # the first cell's clones
+
+    def state(number, prefix="", weight=1.0):
+        dry = 1e-6 * np.cbrt(cloud.aerosol[number].sum())
+        values = {"radius": cloud.radius(number), "dry_radius": dry, "kappa": 1.0, "weight": weight}
+        return {prefix + name: value for name, value in values.items()}
+
+    for step in range(10):
+        place = {"time": float(step), "x": 0.0, "y": 0.0, "z": 500.0}
+        for _ in range(2):
+            (kept, lost), share = random.choice(alive, 2, replace=False), random.uniform(0.1, 0.5)
+            pair = {"survivor": ids[kept], "absorbed": ids[lost]}
+            merges.append(
+                place | pair | state(kept, "survivor_", 1 - share) | state(lost, "absorbed_", share)
+            )
+            for account in (cloud.water, cloud.aerosol):
+                account[kept] += share * (account[lost] - account[kept])
+            alive.remove(lost)
+        for clone, parent in enumerate(random.choice(alive, 2, replace=False), 20 + 2 * step):
+            splits.append(place | {"parent": ids[parent], "clone": ids[clone]} | state(parent))
+            cloud.water[clone], cloud.aerosol[clone] = cloud.water[parent], cloud.aerosol[parent]
+            alive.append(clone)
+        for number in alive:
+            cloud.condense(number, random.uniform(-0.2, 0.5) * cloud.water[number].sum())
+        for _ in range(random.integers(6)):
+            cloud.collide(
+                step, *random.choice(alive, 2, replace=False), str(random.choice(["collect", "share"]))
+            )
+    log = cloud.log()
+    run = make_run(
+        group_rows,
+        case={"splitting": {"enabled": True}, "merging": {"enabled": True}},
+        collision=log.assign(collector=ids[log["collector"]], donor=ids[log["donor"]]),
+        split=pd.DataFrame(splits),
+        merge=pd.DataFrame(merges),
+        fallout=pd.DataFrame([{"time": 30.0, "id": ids[number]} | state(number) for number in alive]),
+    )
+    for number in (alive[0], *alive[-2:]):
+        sources = la.origin(run, ids[number]).reindex(ids)
+        for name, account in (("water_share", cloud.water), ("aerosol_share", cloud.aerosol)):
+            expected = account[number] / account[number].sum()
+            assert sources[name].fillna(0).to_numpy() == approx(expected, abs=1e-12)
+        assert {ids[number], *la.ancestor_ids(run, ids[number])} == set(ids[cloud.water[number] != 0])
+    labels = la.plot_family_tree(run, ids[alive[-1]]).axes[0].texts
+    assert len(labels) > 1 and not any(" of " in label.get_text() for label in labels)

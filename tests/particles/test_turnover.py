@@ -51,7 +51,9 @@ def test_random_cells_keep_their_contents_through_rounds_of_splitting_and_mergin
     count = random.integers(0, 9, (16, 4))
     dry = (1e-7 * random.lognormal(0, 0.3, count.sum())) ** 3
     radius, solute = np.cbrt(dry) * random.uniform(1, 1.5, dry.size), dry * random.uniform(0.5, 0.7, dry.size)
-    put_particles(les, count, dry=dry, radius=radius, solute=solute, weight=random.uniform(1e6, 1e9, dry.size))
+    put_particles(
+        les, count, dry=dry, radius=radius, solute=solute, weight=random.uniform(1e6, 1e9, dry.size)
+    )
     before = totals(by_id(les))
     for _ in range(3):
         for _ in range(7):
@@ -141,7 +143,10 @@ def test_the_estimate_of_memory_counts_the_new_particles():
         ({"merging.tolerance": 10}, "For 10 % give 0.1"),
         ({"injection": GIANTS}, r"write \[\[injection\]\]"),
         ({"injection": [GIANTS], "aerosol": []}, r"need an \[\[aerosol\]\]"),
-        ({"injection": [GIANTS], "particles.start": 60}, "injection.0.time = 0.0: give at least particles.st"),
+        (
+            {"injection": [GIANTS], "particles.start": 60},
+            "injection.0.time = 0.0: give at least particles.st",
+        ),
         ({"injection": [GIANTS | {"region": {"z": [9e3, 1e4]}}]}, "injection.0.region.z = .*0 to 2880 m"),
         ({"injection": [GIANTS | {"concentration": 1e9}]}, "injection.0.concentration = .*g/m.3 of vapor"),
     ],
