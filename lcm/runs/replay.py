@@ -35,10 +35,9 @@ def replay(
 ) -> Path:
     """Run `folder` again into `out`, tracking its `largest` drops ever or those with the given `ids`.
 
-    A clone's forebears are tracked with it.
-    `ancestors` adds every particle that gave them water. Rows are `every` seconds apart, by default one
-    step. The state is compared with the first run's as it goes, and `RunError` is raised if it differs.
-    See `run` for the rest.
+    A clone's forebears are always tracked with it; `ancestors` adds every particle that gave them water.
+    Rows are `every` seconds apart, by default one step. The state is compared with the first run's as it
+    goes, and `RunError` is raised if it differs. See `run` for the rest.
     """
     source = Path(folder)
     if (largest is None) == (ids is None):

@@ -189,5 +189,9 @@ def test_shares_follow_a_forward_simulation_through_splits_and_merges(make_run, 
             expected = account[number] / account[number].sum()
             assert sources[name].fillna(0).to_numpy() == approx(expected, abs=1e-12)
         assert {ids[number], *la.ancestor_ids(run, ids[number])} == set(ids[cloud.water[number] != 0])
-    labels = la.plot_family_tree(run, ids[alive[-1]]).axes[0].texts
+    labels = (
+        la.plot_family_tree(run, ids[max(alive, key=lambda number: cloud.aerosol[number].sum())])
+        .axes[0]
+        .texts
+    )
     assert len(labels) > 1 and not any(" of " in label.get_text() for label in labels)
