@@ -73,6 +73,9 @@ def _headlines(run: Run, series: xr.Dataset) -> dict[str, str]:
             "Median time to a particle of 40 µm": moment(median) if np.isfinite(median) else "not reached",
             "Collisions due but not made": f"{plain(100.0 * missed, 2)} %",
         }
+    for name, title in (("splits_made", "Splits in each"), ("merges_made", "Merges in each")):
+        if name in series:
+            figures[title] = f"{float(last[name]):,.0f}"
     return figures | {"Computing time": f"{plain(sum(run.info['seconds'].values()))} s"}
 
 

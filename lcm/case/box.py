@@ -10,6 +10,7 @@ from lcm.case.collision import Collision
 from lcm.case.keys import Refusal, Table, key, quantity
 from lcm.case.quick import QuickCase
 from lcm.case.size import Size
+from lcm.case.turnover import Merging, Splitting, check_splitting
 
 SPECTRUM_EDGES = np.geomspace(1e-7, 0.1, 73)  # m; four bins for each decade of mass, as in the thesis
 _MICRONS = 'A bare number is in meters: write "9.3 um"'
@@ -167,15 +168,21 @@ class BoxCase(QuickCase):
     droplets: Droplets = Droplets()
     particles: BoxParticles = BoxParticles()
     collision: BoxCollision = BoxCollision()
+    splitting: Splitting = Splitting()
+    merging: Merging = Merging()
     output: BoxOutput = BoxOutput()
     sweep: ReadySweep = ReadySweep()
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         particles, algorithm, radius = self.particles, self.collision.algorithm, self.droplets.mass_radius()
-        if self.box.stop_at_raindrop and algorithm in ("remapping", "bin"):
-            advice = f'needs lasting particles, which "{algorithm}" has not: set this to false'
-            raise Refusal("box.stop_at_raindrop", True, advice)
+        lasting = {"box.stop_at_raindrop": self.box.stop_at_raindrop}
+        lasting |= {"splitting.enabled": self.splitting.enabled, "merging.enabled": self.merging.enabled}
+        for name, wanted in lasting.items():
+            if wanted and algorithm in ("remapping", "bin"):
+                advice = f'needs lasting particles, which "{algorithm}" has not: set this to false'
+                raise Refusal(name, True, advice)
+        check_splitting(self.splitting, self.starting_count())
         if algorithm in ("remapping", "bin") and particles.bins_per_decade > 400:
             advice = f'give at most 400, since "{algorithm}" keeps a table of all pairs of bins'
             raise Refusal("particles.bins_per_decade", particles.bins_per_decade, advice)
@@ -198,7 +205,7 @@ class BoxCase(QuickCase):
             width = droplets.log_width() if droplets.shape == "lognormal" else 0.4
         return math.ceil(math.log(10.0) / (3.0 * width))
 
-    def _count(self) -> int:
+    def starting_count(self) -> int:
         """Roughly, the particles of a member."""
         particles, droplets = self.particles, self.droplets
         if particles.sampling in ("constant", "drawn"):
@@ -215,6 +222,12 @@ class BoxCase(QuickCase):
             return math.ceil(0.15 * bins + 2.0 / np.logspace(middle, largest).mean())
         return math.ceil(bins * (1.0 + (particles.sampling == "multi_sip") * 0.16 / particles.split_ratio))
 
+    def most_particles(self) -> int:
+        """Of a member, at any time."""
+        return (
+            self.splitting.limit(self.starting_count()) if self.splitting.enabled else self.starting_count()
+        )
+
     def size(self) -> Size:
         steps, algorithm = math.ceil(round(self.time.end / self.time.step, 6)), self.collision.algorithm
         records = 2.0 + (min(steps, self.time.end / self.output.timeseries) if self.output.timeseries else 0)
@@ -225,6 +238,8 @@ class BoxCase(QuickCase):
         disk = 8.0 * records * (members + 1) * (SPECTRUM_EDGES.size + 8)
         if algorithm == "bin":
             return Size(1, 0, 0, 16.0 * bins * (bins + records) + 4.0 * disk, disk)
-        count = members * self._count()
-        grids = (8.0 * max(bins, self._count()) ** 2 + 50.0 * members * bins) * (algorithm == "remapping")
+        count = members * self.most_particles()
+        grids = (8.0 * max(bins, self.starting_count()) ** 2 + 50.0 * members * bins) * (
+            algorithm == "remapping"
+        )
         return Size(members, count, steps, 250.0 * count + 2e3 * members + grids + 4.0 * disk, disk)

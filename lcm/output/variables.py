@@ -77,6 +77,8 @@ VARIABLES: dict[str, tuple[str, str]] = {
     "moment2": ("kg2 m-3", "sum of their squares"),
     "moment3": ("kg3 m-3", "sum of their cubes"),
     "raindrop_time": ("s", "when a particle first had a radius of 40 um; NaN if none did"),
+    "splits_made": ("1", "super-droplets that were halved so far"),
+    "merges_made": ("1", "pairs of super-droplets that were joined so far"),
     "collisions_made": ("m-3", "collisions of real drops in a box so far"),
     "collisions_missed": ("m-3", "collisions in a box that were due but not made"),
     # The sectional parcel.

@@ -16,6 +16,7 @@ from lcm.domain.grid import Grid
 from lcm.domain.ranks import Ranks
 from lcm.models.box.sampling import sample
 from lcm.models.box.spectra import mass_of, radius_of
+from lcm.models.box.turnover import BoxTurnover
 from lcm.particles.collider import Collider, kernel_of
 from lcm.particles.collision import Meeting
 from lcm.particles.condensation import Census
@@ -56,6 +57,7 @@ class Ensemble:
         self.largest, self.totals = self.census.largest[:, 0], np.zeros((members, 2))
         self._moving = np.ones(members, np.bool_)
         self.fill(*sample(case))
+        self.turnover = BoxTurnover(case, self.store, self.census)
         self._collider, air = Collider(self.store, self.census, False, case.collision), air_of(case)
         dissipation = block.fields(1, np.float32)[0]  # as in a default LES, whose compiled code then serves
         dissipation[:] = case.box.dissipation
@@ -91,6 +93,7 @@ class Ensemble:
         self.census.heaviest[members] = 0.0
 
     def step(self, number: int) -> None:
+        self.turnover.step(number, self._moving)
         if number % _CENSUS_EVERY == 0:
             self._take_census()
         self._collider.collide(self._meeting._replace(key=stream(self._case.seed, Purpose.COLLISION, number)))

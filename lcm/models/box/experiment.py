@@ -59,6 +59,8 @@ def _follow_particles(case: BoxCase, tick: Tick) -> tuple[np.ndarray, Records, n
         if last or not clock.steps or clock.due(case.output.timeseries):
             made, missed = boxes.totals.T / case.box.volume
             totals = {"collisions_made": made, "collisions_missed": missed}
+            if isinstance(boxes, Ensemble):
+                totals |= {name: counts.copy() for name, counts in boxes.turnover.counts.items()}
             times.append(clock.time)
             records.append(measure(boxes.drops(), case.box.members, case.box.volume) | totals)
         if last:
