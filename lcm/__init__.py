@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from lcm import timescales
     from lcm.case.base import Case
     from lcm.case.load import load_case
+    from lcm.library.microphysics import Microphysics
     from lcm.models.parcel.twins import adiabatic_twins
     from lcm.runs.api import resume, run
     from lcm.runs.replay import replay
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Case",
     "InputError",
+    "Microphysics",
     "RunError",
     "Simulation",
     "Stopped",
@@ -37,6 +39,7 @@ __all__ = [
 _HOMES = {
     "Case": "lcm.case.base",
     "load_case": "lcm.case.load",
+    "Microphysics": "lcm.library.microphysics",
     "Simulation": "lcm.simulation",
     "adiabatic_twins": "lcm.models.parcel.twins",
     "run": "lcm.runs.api",

@@ -32,10 +32,14 @@ def only_les(case: Case, action: str) -> LesCase:
     return case
 
 
-def plan(case: Case, ranks: Ranks, threads: int | None) -> int:
-    """Collective: refuse what cannot run here, and return the number of threads for each rank."""
+def check_threads(threads: int | None) -> None:
     if threads is not None and not (isinstance(threads, int) and 1 <= threads <= _MOST_THREADS):
         raise InputError(f"threads = {threads}: give a whole number from 1 to {_MOST_THREADS}.")
+
+
+def plan(case: Case, ranks: Ranks, threads: int | None) -> int:
+    """Collective: refuse what cannot run here, and return the number of threads for each rank."""
+    check_threads(threads)
     if isinstance(case, QuickCase) and ranks.size == 1:
         check_quick_memory(case)
         return 1

@@ -62,3 +62,15 @@ TURNOVER = {
         }
     ],
 }  # fmt: skip
+
+# For the ready case `icmw2012`: coarse, and with so few droplets that it drizzles within minutes.
+EDDY = {
+    "grid": {"cells": [12, 1, 15], "spacing": [125, 20, 100]},
+    "time": {"step": 10, "end": 900},
+    "flow.precision": "float64",
+    "microphysics.spin_up": 200,
+    "particles.per_cell": 16,
+    "aerosol.0.concentration": "6 cm^-3",
+    "aerosol.1.concentration": "4 cm^-3",
+    "output": {"timeseries": 100, "fields": 300, "checkpoint": 300, "snapshots": 900},
+}

@@ -171,7 +171,7 @@ def has_cloud_water(run: Run) -> bool:
 
 
 def _absent(run: Run, name: str) -> AnalysisError:
-    if (model := run.case.get("model", "les")) != "les":
+    if (model := run.case.get("model", "les")) not in ("les", "kinematic"):
         why = f"this {model} run writes none" if run.info["status"] == "complete" else "it is not complete"
         return AnalysisError(f"{run.path}: has no {name}, since {why}.")
     table, key = SWITCHES[name].split("=")[0].split(".")

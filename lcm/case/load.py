@@ -6,10 +6,10 @@ import difflib
 import os
 import re
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from importlib.resources import files
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, TypeVar, get_args
 
 import numpy as np
 from pydantic import ValidationError
@@ -18,19 +18,23 @@ from lcm.case.base import Case
 from lcm.case.box import BoxCase
 from lcm.case.cloud_edge import CloudEdgeCase
 from lcm.case.keys import Refusal, Table
+from lcm.case.kinematic import KinematicCase
 from lcm.case.parcel import ParcelCase
 from lcm.case.sectional import SectionalCase
 from lcm.case.settings import LesCase
+from lcm.domain.grid import Grid
 from lcm.errors import InputError
 
 # Each model's case type, and a ready case that serves as its example.
 MODELS: dict[str, tuple[type[Case], str]] = {
     "les": (LesCase, "bubble"),
+    "kinematic": (KinematicCase, "icmw2012"),
     "parcel": (ParcelCase, "parcel"),
     "sectional": (SectionalCase, "sea_salt"),
     "cloud_edge": (CloudEdgeCase, "cloud_edge"),
     "box": (BoxCase, "box_golovin"),
 }
+Kind = TypeVar("Kind", bound=Case)
 _LARGEST_FILE = 2**26  # bytes; room for millions of history.ids
 
 
@@ -51,12 +55,24 @@ def load_case(source: str | os.PathLike[str] | Case, overrides: Mapping[str, Any
     model = raw.get("model", "les")
     if not isinstance(model, str) or model not in MODELS:
         raise InputError(f"model = {model!r}: give one of {', '.join(MODELS)}.")
+    return _validated(MODELS[model][0], raw)
+
+
+def load_settings(kind: type[Kind], settings: Iterable[tuple[str, Any]], grid: Grid) -> Kind:
+    """A case from dotted keys alone, on a grid that it does not describe itself."""
+    raw: dict[str, Any] = {}
+    for dotted, value in settings:
+        _override(raw, dotted, _plain(value))
+    return _validated(kind, raw, grid)
+
+
+def _validated(kind: type[Kind], raw: dict[str, Any], grid: Grid | None = None) -> Kind:
     try:
-        return MODELS[model][0].model_validate(raw)
+        return kind.model_validate(raw, context=grid)
     except ValidationError as error:
         faults = error.errors()
         first = min(faults, key=lambda fault: fault["type"] != "extra_forbidden")  # a typo causes the rest
-        raise InputError(_explain(first, model)) from None
+        raise InputError(_explain(first, kind)) from None
 
 
 def parse_setting(text: str) -> tuple[str, Any]:
@@ -146,8 +162,8 @@ def known_keys(table: type[Table] = LesCase, prefix: str = "") -> Iterator[tuple
                 yield from known_keys(kind, f"{prefix}{name}.")
 
 
-def _suggest(dotted: str, model: str) -> str:
-    known = [name for name, _ in known_keys(MODELS[model][0])]
+def _suggest(dotted: str, case: type[Case]) -> str:
+    known, model = [name for name, _ in known_keys(case)], case.model_fields["model"].default
     wanted = re.sub(r"\.\d+", "", dotted.lower())
     owners = [other for other, (kind, _) in MODELS.items() if wanted in dict(known_keys(kind))]
     if owners and model not in owners:
@@ -159,16 +175,17 @@ def _suggest(dotted: str, model: str) -> str:
     return f"Did you mean {nearest[0]}?" if nearest else f"The keys here are {', '.join(siblings)}."
 
 
-def _explain(fault: Any, model: str) -> str:
+def _explain(fault: Any, case: type[Case]) -> str:
     names = [str(part) for part in fault["loc"]]
     if fault["type"] == "extra_forbidden":
-        return f"{'.'.join(names)}: unknown key. {_suggest('.'.join(names), model)}"
+        return f"{'.'.join(names)}: unknown key. {_suggest('.'.join(names), case)}"
     value, cause = fault["input"], fault.get("ctx", {}).get("error")
     if isinstance(cause, Refusal):
         names, value = [*names, cause.key], cause.value
     dotted = ".".join(names)
     if fault["type"] == "missing":
-        return f"{dotted}: is missing. Add it; `lcm show {MODELS[model][1]}` prints an example."
+        example = dict(MODELS.values()).get(case, "icmw2012")
+        return f"{dotted}: is missing. Add it; `lcm show {example}` prints an example."
     advice = (
         str(cause)
         if cause

@@ -5,7 +5,7 @@ import math
 from typing import Any, Literal, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import ValidationInfo, model_validator
 
 from lcm.case import base
 from lcm.case.collision import Collision
@@ -31,7 +31,7 @@ from lcm.case.tables import (
     Time,
 )
 from lcm.case.turnover import Injection, Merging, Splitting, check_injections, check_splitting
-from lcm.domain.grid import Grid, stretched_faces
+from lcm.domain.grid import Grid, Reference, hydrostatic, stretched_faces
 
 MODE_WIDTH = 5.0  # a lognormal mode is cut off at this many standard deviations
 # The share of a cell's air that may leave it in one step, by scalar advection scheme.
@@ -72,14 +72,20 @@ class LesCase(base.Case):
         return raw
 
     @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        grid = grid_of(self)
-        _check_domain(self, grid)
-        _check_step(self, grid)
+    def _consistent(self, info: ValidationInfo) -> Self:
+        grid = info.context or grid_of(self)
+        self.check_flow(grid)
         check_scheme(self.microphysics.scheme, self.aerosol)
         if has_particles(self):
             _check_particles(self, grid)
         return self
+
+    def check_flow(self, grid: Grid) -> None:
+        _check_domain(self, grid)
+        _check_step(self, grid)
+
+    def reference(self, grid: Grid) -> Reference:
+        return hydrostatic(grid, self.atmosphere.surface_pressure, self.atmosphere.at)
 
 
 def grid_of(case: LesCase) -> Grid:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lcm.compute.lanes import Real
 from lcm.physics.air import exner, virtual_excess
 from lcm.physics.constants import DRY_GAS_CONSTANT, GRAVITY, HEAT_CAPACITY, REFERENCE_PRESSURE
 
@@ -57,12 +58,12 @@ def stretched_faces(levels: int, spacing: float, above: float, factor: float, la
 
 @dataclass(frozen=True)
 class Reference:
-    """The starting atmosphere at cell centers. The density is the surface's, at all heights."""
+    """The starting atmosphere at cell centers. The density is one number, or one for each level."""
 
     theta: np.ndarray
     qv: np.ndarray
     pressure: np.ndarray
-    density: float
+    density: Real
 
     @property
     def exner(self) -> np.ndarray:

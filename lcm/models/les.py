@@ -1,17 +1,18 @@
-"""The large-eddy simulation, coupled both ways to its microphysics."""
+"""The large-eddy simulation, or the kinematic model, coupled both ways to its microphysics."""
 
 import numpy as np
 
 from lcm.bulk.scheme import Bulk
+from lcm.case.kinematic import KinematicCase
 from lcm.case.settings import LesCase, carried_names, grid_of, has_particles
 from lcm.compute.threads import Team
 from lcm.compute.timers import Timers
 from lcm.domain.block import Block
 from lcm.domain.clock import Clock, ticks
-from lcm.domain.grid import hydrostatic
 from lcm.domain.ranks import Ranks
 from lcm.errors import UnstableError
 from lcm.flow.closure import VISCOSITY
+from lcm.flow.prescribed import PrescribedFlow
 from lcm.flow.scalars import QV, THETA, TKE
 from lcm.flow.solver import Flow
 from lcm.models.schemes import BulkScheme, ParticleScheme, Scheme
@@ -23,10 +24,12 @@ class Les:
     def __init__(self, case: LesCase, ranks: Ranks, threads: int) -> None:
         self.case, self.clock, self.timers = case, Clock(ticks(case.time.step)), Timers()
         self.block = block = Block(grid_of(case), ranks, Team(threads))
-        self.reference = reference = hydrostatic(
-            block.grid, case.atmosphere.surface_pressure, case.atmosphere.at
+        self.reference = reference = case.reference(block.grid)
+        self.flow: Flow | PrescribedFlow = (
+            PrescribedFlow(case, block, reference, self.timers, self.clock)
+            if isinstance(case, KinematicCase)
+            else Flow(case, block, reference, self.timers)
         )
-        self.flow = Flow(case, block, reference, self.timers)
         self.population = Population(case, block, reference, self.timers) if has_particles(case) else None
         self.bulk = Bulk(case, block, reference) if carried_names(case) else None
         self._scheme: Scheme | None = None

@@ -6,6 +6,7 @@ from lcm.compute.across import lane_sum, zero_lanes
 from lcm.compute.crew import spans
 from lcm.compute.elementwise import float_bits, where
 from lcm.compute.kernels import kernel, point
+from lcm.compute.lanes import Real
 from lcm.particles.store import DRY, RADIUS, WEIGHT, Rows, Store
 from lcm.physics.constants import DROPLET_RADIUS, MASS_PER_CUBED_RADIUS, RAIN_RADIUS
 
@@ -34,11 +35,12 @@ def _sum_cells(item: int, worker: int, rows: Rows, cells: np.ndarray, sums: np.n
         sums[item, n] = lane_sum(lanes)
 
 
-def droplet_moments(store: Store, cells: np.ndarray, density: float) -> dict[str, np.ndarray]:
+def droplet_moments(store: Store, cells: np.ndarray, density: Real) -> dict[str, np.ndarray]:
     """For cells numbered column * nz + level. Radii are zero where there is no droplet."""
     sums = np.zeros((cells.size, 7))
     _sum_cells(store.block.team, cells.size, store.rows, cells, sums)
     volume = store.block.grid.volume[cells % store.block.grid.nz]
+    mass = (density * store.block.grid.volume)[cells % store.block.grid.nz]
     number, first, second, third, above_10, above_20, rain = sums.T
     mean, mean_square = (moment / np.maximum(number, 1e-300) for moment in (first, second))
     return {
@@ -46,9 +48,9 @@ def droplet_moments(store: Store, cells: np.ndarray, density: float) -> dict[str
         "mean_radius": mean,
         "effective_radius": third / np.maximum(second, 1e-300),
         "spectral_width": np.sqrt(np.maximum(mean_square - mean**2, 0.0)),
-        "ql_above_10um": above_10 / (density * volume),
-        "ql_above_20um": above_20 / (density * volume),
-        "qr": rain / (density * volume),
+        "ql_above_10um": above_10 / mass,
+        "ql_above_20um": above_20 / mass,
+        "qr": rain / mass,
     }
 
 

@@ -69,7 +69,7 @@ class Population:
         self._collider = Collider(
             self.store, self.census, tracking or tallying or case.events.collision, case.collision
         )
-        self._volume, name = block.grid.volume, case.collision.kernel
+        self.volume, name = block.grid.volume, case.collision.kernel
         self._kernel = None if name == "none" else kernel_of(case.collision, self._drag)
 
     def release(self, air: Air) -> None:
@@ -139,7 +139,7 @@ class Population:
             self._kernel,
             dissipation,
             self._drag,
-            self._volume,
+            self.volume,
             self.collision_totals,
         )
         if self.tracker:

@@ -1,0 +1,97 @@
+"""The case of the kinematic model: that of an LES, with a steady eddy in place of the dynamics."""
+
+import dataclasses
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from lcm.case.keys import Refusal, Table, key, quantity
+from lcm.case.settings import COURANT_LIMITS, LesCase
+from lcm.case.tables import Atmosphere, Bubble, FlowTable, Forcing, ParticlesTable, Sponge, Surface
+from lcm.domain.grid import Grid, Reference
+from lcm.physics.air import dry_density
+
+
+class KinematicTable(Table):
+    amplitude: float = quantity(
+        "of the stream function; the largest upward mass flux is twice this", "kg/(m^2 s)", 0.6, -50.0, 50.0
+    )
+    relaxation_time: float = quantity(
+        "at the ground, in which the mean theta and qv return to their start after the spin-up; 0 for never",
+        "s", 0.0, high=1e9,
+    )  # fmt: skip
+    relaxation_height: float = quantity(
+        "that time grows by a factor of e with each of these", "m", 200.0, 1.0
+    )
+
+
+# In these tables a ClassVar takes away a key that has no meaning here, and fixes its value.
+
+
+class CalmAtmosphere(Atmosphere):
+    u: ClassVar[float] = 0.0  # type: ignore[misc]
+    v: ClassVar[float] = 0.0  # type: ignore[misc]
+    ug: ClassVar[float] = 0.0  # type: ignore[misc]
+    vg: ClassVar[float] = 0.0  # type: ignore[misc]
+
+
+class SteadyFlow(FlowTable):
+    scalar_advection: ClassVar[Literal["mpdata"]] = "mpdata"  # type: ignore[misc]
+    velocity_noise: ClassVar[float] = 0.0  # type: ignore[misc]
+    initial_tke: ClassVar[float] = 0.0  # type: ignore[misc]
+
+
+class LaminarParticles(ParticlesTable):
+    sgs_velocities: ClassVar[bool] = False  # type: ignore[misc]
+
+
+class WithoutDynamics(LesCase):
+    bubble: ClassVar[Bubble] = Bubble()  # type: ignore[misc]
+    surface: ClassVar[Surface] = Surface()  # type: ignore[misc]
+    forcing: ClassVar[Forcing] = Forcing()  # type: ignore[misc]
+    sponge: ClassVar[Sponge] = Sponge()  # type: ignore[misc]
+
+
+class KinematicCase(WithoutDynamics):
+    model: Literal["kinematic"] = key("", "kinematic")  # type: ignore[assignment]
+    atmosphere: CalmAtmosphere
+    flow: SteadyFlow = SteadyFlow()
+    particles: LaminarParticles = LaminarParticles()
+    kinematic: KinematicTable = KinematicTable()
+
+    def check_flow(self, grid: Grid) -> None:
+        super().check_flow(grid)
+        if grid.ny != 1 or grid.nx < 2:
+            raise Refusal(
+                "grid.cells", self.grid.cells, "the eddy lies in x and z: give [nx, 1, nz], nx from 2"
+            )
+        density = self.reference(grid).density
+        if not density.min() > 0.0:
+            raise Refusal("grid.cells", self.grid.cells, "this atmosphere ends below the top: lower the top")
+        # As much leaves a cell as enters it, and the eddy is the product of a profile and a wave.
+        u, w = self.mass_fluxes(grid, np.unique(np.linspace(0, grid.nx - 1, 512).astype(int)))
+        rate = ((np.abs(u).sum(axis=0) / grid.dx + np.abs(w).sum(axis=0) / grid.dz) / (2.0 * density)).max()
+        if rate * self.time.step > (limit := COURANT_LIMITS["mpdata"]):
+            advice = (
+                f"the eddy passes the Courant limit: give under {limit / rate:.3g} s, or a smaller amplitude"
+            )
+            raise Refusal("time.step", self.time.step, advice)
+
+    def reference(self, grid: Grid) -> Reference:
+        """The density is that of the dry air at each level."""
+        state = super().reference(grid)
+        with np.errstate(invalid="ignore"):
+            return dataclasses.replace(
+                state, density=dry_density(state.temperature, state.qv, state.pressure)
+            )
+
+    def mass_fluxes(self, grid: Grid, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Density times u, and times w, by face (lower, upper), column and level (Arabas et al. 2015).
+
+        They are differences of the stream function between the cells' corners, so nothing diverges.
+        """
+        wave = np.cos(2.0 * np.pi * ((columns + np.arange(2)[:, None]) % grid.nx) / grid.nx)
+        profile = np.append(np.sin(np.pi * grid.faces[:-1] / grid.faces[-1]), 0.0)
+        stream = -self.kinematic.amplitude * grid.nx * grid.dx / np.pi * wave[..., None] * profile
+        rising = (stream[1] - stream[0]) / grid.dx
+        return -np.diff(stream) / grid.dz, np.array([rising[:, :-1], rising[:, 1:]])

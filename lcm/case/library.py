@@ -1,0 +1,30 @@
+"""The settings of `lcm.Microphysics`: the tables of a case that concern the microphysics alone."""
+
+from typing import Any, ClassVar, Literal
+
+from lcm.case.keys import key
+from lcm.case.kinematic import LaminarParticles, WithoutDynamics
+from lcm.case.tables import Events, History
+
+
+class ReleasedAtOnce(LaminarParticles):
+    start: ClassVar[float] = 0.0  # type: ignore[misc]
+
+
+class LibraryCase(WithoutDynamics):
+    """The caller's arrays give the grid, which comes as the context of the validation."""
+
+    model: Literal["library"] = key("", "library")  # type: ignore[assignment]
+    particles: ReleasedAtOnce = ReleasedAtOnce()
+    history: ClassVar[History] = History(every=0.0)  # type: ignore[misc]
+    events: ClassVar[Events] = Events(  # type: ignore[misc]
+        **{name: False for name, field in Events.model_fields.items() if field.annotation is bool}, largest=0
+    )
+    grid: ClassVar[Any] = None  # type: ignore[misc]
+    atmosphere: ClassVar[Any] = None  # type: ignore[misc]
+    flow: ClassVar[Any] = None  # type: ignore[misc]
+    mpdata: ClassVar[Any] = None  # type: ignore[misc]
+    output: ClassVar[Any] = None  # type: ignore[misc]
+
+    def check_flow(self, grid: Any) -> None:
+        """The flow is the caller's."""

@@ -1,0 +1,68 @@
+"""The kinematic model's flow: a steady eddy that carries the scalars by MPDATA, and their relaxation."""
+
+import numpy as np
+
+from lcm.case.kinematic import KinematicCase
+from lcm.case.settings import carried_names
+from lcm.compute.timers import Timers
+from lcm.domain.block import Block
+from lcm.domain.clock import Clock
+from lcm.domain.grid import Reference
+from lcm.domain.halo import Halos
+from lcm.flow import start
+from lcm.flow.mpdata import Mpdata
+from lcm.flow.scalars import QV, THETA
+
+
+class PrescribedFlow:
+    """It stands in for `Flow`. The subgrid energy and the closure's fields stay zero."""
+
+    def __init__(
+        self, case: KinematicCase, block: Block, reference: Reference, timers: Timers, clock: Clock
+    ) -> None:
+        self.block, self._case, self._timers, self._clock = block, case, timers, clock
+        self.dtype = dtype = np.dtype(case.flow.precision)
+        self._halos, grid, count = Halos(block), block.grid, 3 + len(carried_names(case))
+        self.buoyancy = start.buoyancy(block, reference, dtype)
+        self.closure = start.closure(case, block, reference, dtype)
+        self.scalars, self.old_scalars = block.fields(count, dtype), block.fields(count, dtype)
+        self.ql = block.fields(1, dtype)[0]
+        self._resting = {THETA: reference.theta - self.buoyancy.base, QV: reference.qv}
+        for row, profile in self._resting.items():
+            block.interior(self.scalars[row])[...] = profile
+
+        self._mass_flux, self.velocity = block.fields(3, dtype), block.fields(3, dtype)
+        self.mean_velocity = self.velocity
+        u, w = case.mass_fluxes(grid, block.global_columns)
+        on_faces = np.interp(grid.faces[:-1], grid.z, reference.density)
+        for row, flux, density in ((0, u[0], reference.density), (2, w[0], on_faces)):
+            block.interior(self._mass_flux[row])[:, 0] = flux
+            block.interior(self.velocity[row])[:, 0] = flux / density
+        self._halos.fill(self._mass_flux)
+        self._halos.fill(self.velocity)
+        offsets = self.buoyancy.base * (np.arange(count) == THETA)
+        self._mpdata = Mpdata(block, self._halos, case.mpdata, offsets, reference.density, dtype)
+
+    def vertical_flux(self, scalar: int) -> np.ndarray:
+        return self._mpdata.upward[scalar]
+
+    def refresh(self, wind_changed: bool = False) -> None:
+        """Collective."""
+        with self._timers("scalars"):
+            self._halos.fill(self.scalars, 1)
+
+    def advance(self, step: float) -> None:
+        """Collective: one step, after which `old_scalars` holds the scalars from before it."""
+        self.scalars, self.old_scalars = self.old_scalars, self.scalars
+        with self._timers("scalars"):
+            self._mpdata.advance(self.old_scalars, self.scalars, self._mass_flux, step)
+            if self._case.kinematic.relaxation_time and self._clock.reached(self._case.microphysics.spin_up):
+                self._relax(step)
+
+    def _relax(self, step: float) -> None:
+        """Shift each level as a whole, which leaves the differences within it alone."""
+        block, table = self.block, self._case.kinematic
+        share = -np.expm1(-step / table.relaxation_time * np.exp(-block.grid.z / table.relaxation_height))
+        for row, resting in self._resting.items():
+            mean = block.ranks.exact_sum(block.by_column(self.scalars[row])) / block.grid.columns
+            block.interior(self.scalars[row])[...] += share * (resting - mean)

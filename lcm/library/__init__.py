@@ -1,0 +1,1 @@
+"""The microphysics under a caller's own flow solver."""
