@@ -129,9 +129,8 @@ def main():
             seconds[name] += spent * counts
     print(f"yardstick: {yardstick():.1f} ns to copy 64 bytes")
     for name, spent in seconds.items():
-        print(
-            f"{name:<6} {spent:7.2f} s, {1e9 * spent / (counted * CELLS**2 * PER_CELL):7.1f} ns a particle-step"
-        )
+        each = 1e9 * spent / (counted * CELLS**2 * PER_CELL)
+        print(f"{name:<6} {spent:7.2f} s, {each:7.1f} ns a particle-step")
     if options.pysdm:
         print(f"lcm is {seconds['PySDM'] / seconds['lcm']:.0f} times as fast.", flush=True)
     fine = ours(STEP / 10, 4 * PER_CELL)

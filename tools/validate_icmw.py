@@ -112,9 +112,8 @@ def main():
         *axes[0].get_legend_handles_labels(), loc="upper center", ncols=3, frameon=False, fontsize=9
     )
     figure.savefig(options.out / "profiles.png", dpi=110)
-    print(
-        f"Adiabatic path: {adiabatic_path(False):.0f} g/m^2 at fixed pressure, {adiabatic_path(True):.0f} at fixed density"
-    )
+    for name, fixed_density in (("pressure", False), ("density", True)):
+        print(f"The adiabatic water path at fixed {name} is {adiabatic_path(fixed_density):.0f} g/m^2.")
     return int(missed)
 
 

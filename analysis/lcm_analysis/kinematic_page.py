@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
+from matplotlib.patheffects import withStroke
 from matplotlib.ticker import FuncFormatter, NullLocator
 
 from lcm_analysis import page, style
@@ -36,10 +37,10 @@ _EDGES = np.geomspace(1e-9, 1e-3, 43)
 
 def last_particles(run: Run) -> pd.DataFrame:
     """The last snapshot, with each particle's `column`, `level` and `concentration`."""
-    times = [part["time"].to_numpy().max() for part in log_of(run, "snapshots").scan(["time"], None, None)]
-    if not times:
+    if (last := next(log_of(run, "snapshots").scan(["time"], backward=True), None)) is None:
         raise AnalysisError("No snapshot holds any particles: see particles.start and output.snapshots.")
-    table = run.snapshots(time=max(times), columns=["time", "x", "z", "radius", "dry_radius", "weight"])
+    time = float(last["time"].to_numpy().max())
+    table = run.snapshots(time=time, columns=["time", "x", "z", "radius", "dry_radius", "weight"])
     domain, (dx, dy, _) = Domain(run.case), run.case["grid"]["spacing"]
     column, level = np.minimum(table["x"] // dx, domain.cells["x"] - 1), domain.level(table["z"].to_numpy())
     concentration = table["weight"] / (dx * dy * domain.dz[level])
@@ -114,7 +115,7 @@ def _draw_maps(run: Run, maps: dict[str, np.ndarray], boxes: bool) -> Figure:
     figure, axes = style.panels(-(-len(maps) // columns), columns, height, top=0.35, right=0.8, gap=1.25)
     x, z = np.linspace(0.0, domain.length["x"], domain.cells["x"] + 1) / 1e3, domain.faces / 1e3
     stream = np.sin(np.pi * z / z[-1])[:, None] * np.cos(2.0 * np.pi * x / x[-1])
-    for panel, (name, values) in zip(axes, maps.items(), strict=False):
+    for number, (panel, (name, values)) in enumerate(zip(axes, maps.items(), strict=False)):
         quantity, shown = _MAPS[name], np.ma.masked_invalid(values * _MAPS[name].scale)
         if name == "effective_radius" and "qc" in maps:
             shown[maps["qc"] < _LEAST_CLOUD] = np.ma.masked
@@ -124,7 +125,8 @@ def _draw_maps(run: Run, maps: dict[str, np.ndarray], boxes: bool) -> Figure:
         mesh = panel.pcolormesh(x, z, np.ma.masked_less(shown, 1e-3 * high), norm=scale, cmap="YlGnBu")
         if run.case["kinematic"]["amplitude"]:
             panel.contour(x, z, stream, (-0.8, -0.4, 0.4, 0.8), colors=GRAY, linewidths=0.5, linestyles="-")
-        panel.set(xlabel="x (km)", ylabel=style.HEIGHT.label)
+        panel.set_xlabel("x (km)" if number + columns >= len(maps) else "")
+        panel.set_ylabel("" if number % columns else style.HEIGHT.label)
         panel.set_title(quantity.label, fontsize=11)
         panel.spines[:].set_visible(True)
         labels = FuncFormatter(lambda value, _: style.plain(value))
@@ -133,7 +135,10 @@ def _draw_maps(run: Run, maps: dict[str, np.ndarray], boxes: bool) -> Figure:
         for letter, (across, up) in zip(_LETTERS * boxes, _boxes(domain), strict=False):
             left, right, low, top = x[across.start], x[across.stop], z[up.start], z[up.stop]
             panel.add_patch(Rectangle((left, low), right - left, top - low, fill=False, color=RED, lw=0.9))
-            panel.text(right + 0.01 * x[-1], 0.5 * (low + top), letter, color=RED, fontsize=9, va="center")
+            label = panel.text(
+                right + 0.015 * x[-1], 0.5 * (low + top), letter, color=RED, fontsize=9, va="center"
+            )
+            label.set_path_effects([withStroke(linewidth=2.0, foreground="white")])
     for panel in axes[len(maps) :]:
         panel.remove()
     return figure

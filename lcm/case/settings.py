@@ -176,7 +176,7 @@ def _check_particles(case: LesCase, grid: Grid) -> None:
                 raise Refusal(f"events.{log}", True, advice)
     check_splitting(case.splitting, particles.per_cell)
     check_injections(case.injection, grid, particles.start, particles.per_cell)
-    if unknown := unknown_ids(case, case.history.ids):
+    if case.history.ids and (unknown := unknown_ids(case, case.history.ids)):
         raise Refusal("history.ids", unknown[0], "no particle has this id: take ids from a run of this case")
 
 

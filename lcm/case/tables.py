@@ -108,7 +108,7 @@ class FlowTable(Table):
 class MpdataTable(Table):
     passes: int = key("1 is the upwind scheme, and 2 is of second order", 2, ge=1, le=10)
     nonoscillatory: bool = key("no cell leaves the range of its neighbors", True)
-    infinite_gauge: bool = key("more accurate, but positive only if nonoscillatory; 2 passes do all", True)
+    infinite_gauge: bool = key("less diffusive, but positive only if nonoscillatory; 2 passes do all", False)
 
 
 class Surface(Table):

@@ -280,6 +280,7 @@ def _settings(scheme: str, step: Any, settings: Any, grid: Any, parcel: bool) ->
     if count * _PARTICLE_BYTES > (there := machine_memory()):
         raise InputError(
             f"particles.per_cell = {case.particles.per_cell}: {count:,} particles need "
-            f"{in_bytes(count * _PARTICLE_BYTES)} of memory, and this machine has {in_bytes(there)}. Use fewer."
+            f"{in_bytes(count * _PARTICLE_BYTES)} of memory, and this machine has {in_bytes(there)}. "
+            "Use fewer."
         )
     return case

@@ -61,10 +61,12 @@ class ParticleScheme:
 
     def advance(self, air: Air, carried: np.ndarray, eddies: Eddies, clock: Clock) -> None:
         population = self._population
-        if self._last and not self._early:
+        if not self._early:
             if not self._counted:
                 population.condenser.take_stock(air)
-            population.finish(air, *self._last)
+            if not self._last:
+                population.begin(_spinning_up(self._table, clock))
+            population.finish(air, eddies.dissipation, clock.steps - 1, (clock.now - clock.step) / 1e9)
         population.begin(_spinning_up(self._table, clock))
         population.split_and_merge(air, clock)
         population.move(eddies, clock.steps)

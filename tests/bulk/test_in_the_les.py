@@ -28,7 +28,7 @@ def test_a_cumulus_rains_and_keeps_its_water(scheme, advection):
 @pytest.mark.usefixtures("no_report")
 def test_threads_ranks_and_a_restart_give_the_same_bits(tmp_path):
     settings = SHOWER | EXACT | {"microphysics.scheme": "two_moment", "flow.scalar_advection": "mpdata"}
-    settings |= {"microphysics.spin_up": 13, "mpdata": {"passes": 3, "infinite_gauge": False}}
+    settings |= {"microphysics.spin_up": 13, "mpdata.passes": 3}
     whole = lcm.run(lcm.load_case("bubble", settings), tmp_path / "whole", threads=1)
     (tmp_path / "case.toml").write_text(case_text(lcm.load_case("bubble", settings | {"time.end": 20})))
     done = call("run", tmp_path / "case.toml", "--out", tmp_path / "broken", "--threads", 1, ranks=2)

@@ -11,8 +11,8 @@ from lcm.flow.mpdata import Mpdata
 from lcm.flow.scalars import QV, THETA
 from support import DRY, model
 
-BASIC = {"nonoscillatory": False, "infinite_gauge": False}
-SECOND_ORDER = [BASIC, BASIC | {"passes": 3}, {"nonoscillatory": False}, {"infinite_gauge": False}, {}]
+BASIC, GAUGE = {"nonoscillatory": False}, {"infinite_gauge": True}
+SECOND_ORDER = [BASIC, BASIC | {"passes": 3}, BASIC | GAUGE, GAUGE, {}]
 
 
 def advect(grid, options, field, winds, step, steps, density=1.0, offset=0.0):
@@ -69,9 +69,7 @@ def test_x_and_y_are_treated_alike():
     np.testing.assert_allclose(eddy(32, {}), eddy(32, {}, along_y=True), rtol=1e-13)
 
 
-@pytest.mark.parametrize(
-    "options", [BASIC, BASIC | {"passes": 4}, {"infinite_gauge": False, "passes": 3}, {}]
-)
+@pytest.mark.parametrize("options", [BASIC, BASIC | {"passes": 4}, {"passes": 3}, GAUGE, {}])
 def test_spikes_in_a_random_flow_stay_positive(options):
     random, cells = np.random.default_rng(4), 10
     grid = Grid(cells, cells, 1.0, 1.0, np.arange(cells + 1.0))

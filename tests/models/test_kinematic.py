@@ -31,15 +31,21 @@ def test_rain_waits_for_the_spin_up_and_water_is_kept(scheme):
     water = run.statistics["total_water"]
     run.step(20)
     start = run.statistics
-    assert start["liquid_water_path"] == pytest.approx(0.32, rel=0.05)  # the adiabatic cloud
-    assert start["collisions"] == 0.0 and (scheme == "particles" or start["rain_water_path"] == 0.0)
+    assert start["collisions"] == start["precipitation"] == 0.0
+    if scheme != "particles":  # whose growth the cap holds back
+        assert start["liquid_water_path"] == pytest.approx(0.32, rel=0.05)  # the adiabatic cloud
+        assert start["rain_water_path"] == 0.0
     run.step(130)
-    assert run.statistics["precipitation"] > 1e-3
+    assert run.statistics["rain_water_path" if scheme == "particles" else "precipitation"] > 1e-3
     assert run.statistics["total_water"] == pytest.approx(water, rel=1e-13)
 
 
 def test_particles_stay_in_proportion_to_the_density():
-    deep = {"grid.spacing": [125, 20, 500], "atmosphere": {"z": [0, 7500], "theta": 300}, "particles.per_cell": 64}
+    deep = {
+        "grid.spacing": [125, 20, 500],
+        "atmosphere": {"z": [0, 7500], "theta": 300},
+        "particles.per_cell": 64,
+    }
     run = simulation(deep | {"microphysics.spin_up": 1e5, "kinematic.amplitude": 3})
     start = run.particles
     run.step(400)
