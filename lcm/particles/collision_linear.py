@@ -2,7 +2,7 @@
 
 The n particles of a cell form n // 2 random pairs, whose probabilities are raised to stand for all pairs.
 Unlike there, one random particle also meets itself, so the mean rate is that of all pairs in any cell.
-Where the cell's bound is small the walk jumps to the candidates, and only those are drawn.
+Where the cell's bound b is small, each pair is a candidate with probability b, and only those are formed.
 """
 
 import math
@@ -17,70 +17,88 @@ from lcm.particles.collision_kernel import bounds_row, needs_speeds, pair_kernel
 from lcm.particles.store import RADIUS, WEIGHT
 from lcm.physics.fall_speed import drag_at, fall_speed
 
-_SPARSE = 0.125  # jumps pay below this bound
+_SPARSE = 0.125  # thinning pays below this bound
 
 
 @point
-def _take(order: np.ndarray, left: int, bits: int) -> int:
-    """Remove a random one of the first `left`."""
-    place = bits * left >> 32
-    slot, order[place] = order[place], order[left - 1]
-    return slot
+def _count_candidates(cell: Cell, luck: float) -> tuple[int, bool]:
+    """How many of the pairs are candidates if each is one with the bound's probability; and the lone one."""
+    pairs, hazard, found = cell.size // 2, -math.log1p(-cell.bound), 0
+    place = np.floor(-math.log1p(-luck) / hazard)
+    while place < pairs:
+        found += 1
+        place += 1.0 + np.floor(-math.log(uniform(cell.key, cell.draw + cell.size + 1 + found)) / hazard)
+    return found, place == pairs
+
+
+@point
+def _swap(order: np.ndarray, place: int, count: int, share: float) -> None:
+    """Bring a random one of those from `place` on to that place."""
+    other = place + int(share * (count - place))
+    order[place], order[other] = order[other], order[place]
+
+
+@point
+def _draw_pairs(cell: Cell, pairs: int, order: np.ndarray, lucks: np.ndarray) -> None:
+    """Pair n is at `order[2 * n]` and the next, with the uniform number `lucks[n]`.
+
+    These are short loops of their own, so that the processor can overlap their rounds.
+    """
+    count, draws = cell.size, cell.draw + 2
+    for n in range(count):
+        order[n] = cell.first + n
+    choices = lucks[pairs:]
+    for n in range(pairs):
+        choice, luck = threefry(cell.key, draws + n)
+        choices[n], lucks[n] = choice * 2.0**-32, (luck + 0.5) * 2.0**-32
+    for n in range(pairs):
+        if 2 * pairs < count:  # if all get a partner, any may come first
+            _swap(order, 2 * n, count, uniform(cell.key, draws + pairs + n))
+        _swap(order, 2 * n + 1, count, choices[n])
 
 
 @point
 def _linear_pairs(
     wide: np.ndarray, meeting: Meeting, method: Method, journal: Journal, cell: Cell, tally: Tally
 ) -> Tally:
-    count, pairs, draw, luck = cell.size, cell.size // 2, cell.draw, uniform(cell.key, cell.draw)
-    sparse = cell.bound < _SPARSE
-    if sparse and luck * (1.0 - cell.bound) > (pairs + 1) * cell.bound:
-        return tally
+    count, pairs, lone, top = cell.size, cell.size // 2, True, 1.0
+    if cell.bound < _SPARSE:
+        luck, top = uniform(cell.key, cell.draw), cell.bound
+        if luck * (1.0 - top) > (pairs + 1) * top:
+            return tally
+        pairs, lone = _count_candidates(cell, luck)
     radius, weight, drag = wide[RADIUS], wide[WEIGHT], drag_at(meeting.drag, cell.level)
-    order, ceilings = (
-        room(method.order, cell.worker, cell.first),
-        meeting.table.bounds[bounds_row(cell.dissipation)],
-    )
-    for n in range(count):
-        order[n] = cell.first + n
-    scale = cell.exposure * (count - 1 + count % 2)  # all pairs over those that are tried
-    hazard, top = (-math.log1p(-cell.bound), cell.bound) if sparse else (math.inf, 1.0)
-    left, pair, budget = count, 0, -math.log1p(-luck)
-    while pair <= pairs:
-        draw += 2
-        choice, bits = threefry(cell.key, draw)
-        if sparse:
-            if budget >= hazard * (pairs + 1 - pair):
+    order, lucks = room(method.order, cell.worker, cell.first), room(method.speeds, cell.worker, cell.first)
+    _draw_pairs(cell, pairs, order, lucks)
+    ceilings = meeting.table.bounds[bounds_row(cell.dissipation)]
+    scale, n = cell.exposure * (count - 1 + count % 2), 0  # all pairs over those that are formed
+    while True:
+        a, b, luck = 0, 0, 0.0
+        while n < pairs:  # nearly all fail here
+            a, b, luck = order[2 * n], order[2 * n + 1], lucks[n] * top
+            if luck < max(weight[a], weight[b]) * scale * ceilings[size_class(max(radius[a], radius[b]))]:
                 break
-            pair = min(pair + int(budget / hazard), pairs)
-            budget = -math.log(uniform(cell.key, draw - 1))
-        if pair == pairs:
+            n += 1
+        if n >= pairs + lone:
+            return tally
+        if n == pairs:
+            choice, bits = threefry(cell.key, cell.draw + 1)
             a = b = cell.first + (choice * count >> 32)
-            scale = cell.exposure * count
-        else:
-            if sparse:
-                a = _take(order, left, threefry(cell.key, draw + 1)[0])
-                draw += 1
-            else:
-                if left % 2:  # one is left out
-                    _take(order, left, threefry(cell.key, draw - 1)[0])
-                    left -= 1
-                a = order[left - 1]  # all the others get a partner, so any may come next
-            b = _take(order, left - 1, choice)
-            left -= 2
-        pair += 1
-        luck, targets = (bits + 0.5) * 2.0**-32 * top, max(weight[a], weight[b]) * scale
-        if luck < targets * ceilings[size_class(max(radius[a], radius[b]))]:
-            closing = 0.0
-            if needs_speeds(meeting.table):
-                closing = fall_speed(radius[a], drag) - fall_speed(radius[b], drag)
-            chance = targets * pair_kernel(meeting.table, radius[a], radius[b], closing, cell.dissipation)
-            if chance > luck:
-                both, wanted = (a, b) if weight[a] <= weight[b] else (b, a), np.ceil(chance - luck)
-                tally = collect(wide, journal, cell.number, both, wanted, method.most_taken, tally)
-                if tally.last == PUT_OFF:
-                    break
-    return tally
+            luck, scale = (bits + 0.5) * 2.0**-32 * top, cell.exposure * count
+        n, closing = n + 1, 0.0
+        if needs_speeds(meeting.table):
+            closing = fall_speed(radius[a], drag) - fall_speed(radius[b], drag)
+        collector, donor = (a, b) if weight[a] <= weight[b] else (b, a)
+        chance = (
+            weight[donor]
+            * scale
+            * pair_kernel(meeting.table, radius[a], radius[b], closing, cell.dissipation)
+        )
+        if chance > luck:
+            wanted = np.ceil(chance - luck)
+            tally = collect(wide, journal, cell.number, (collector, donor), wanted, method.most_taken, tally)
+            if tally.last == PUT_OFF:
+                return tally
 
 
 linear_pairs = in_cells(_linear_pairs, scaled=True)
