@@ -17,6 +17,14 @@ from box_cases import BOTT, BOTTS_AIR, TABLE_3, mean_count, ratio, roughness, ru
 
 # The rest of Table 3: Long's case is sampled after some minutes of collection.
 LATE_STARTS = {10: (58, 114, 227, 339, 565), 20: (72, 142, 284, 426, 709), 30: (89, 176, 352, 527, 878)}
+# Pairs, time step, bins a decade and members. Linear pairing reaches counts that all pairs cannot afford.
+LADDER = [
+    ("all", 2, 10, 200),
+    ("all", 2, 40, 100),
+    ("all", 2, 160, 25),
+    ("linear", 1, 640, 50),
+    ("linear", 1, 5120, 16),
+]
 
 
 def bins():
@@ -81,9 +89,10 @@ def show(label, name, overrides):
 def convergence():
     print("Particles; then number and second moment over the bin solver's, at 40 and at 60 min")
     for kernel in ("long", "hall"):
-        for count, members in ((10, 400), (40, 100), (160, 40), (640, 8)):
-            settings = {"particles.bins_per_decade": count, "box.members": members}
-            show(f"{kernel}, {members} members", f"box_{kernel}", settings)
+        for pairs, step, count, members in LADDER:
+            settings = {"collision.pairs": pairs, "time.step": step, "particles.bins_per_decade": count}
+            label = f"{kernel}, {pairs}, {step} s, {members} members"
+            show(label, f"box_{kernel}", settings | {"box.members": members})
 
 
 def verdicts():

@@ -3,7 +3,9 @@
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 import xarray as xr
+from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 from lcm_analysis import page
@@ -26,7 +28,8 @@ _MOMENTS = {
     "moment2": "second moment (kg² m⁻³)",
     "moment3": "third moment (kg³ m⁻³)",
 }
-_TIMES = 7
+_TIMES, _MOST_MAPS, _MOST_LABELS = 7, 6, 12
+RAINDROP_AXES = "droplets.spectral_width", "droplets.effective_radius", "box.dissipation"
 
 
 def sections(run: Run) -> Iterator[str]:
@@ -136,3 +139,29 @@ def _ratios(series: xr.Dataset, theory: xr.Dataset) -> str:
         [moment(float(series["time"][n])), *(ratio(name, n) for name in _MOMENTS)] for n in _shown(series)
     )
     return page.table(["time", "number", "second moment", "third moment"], rows)
+
+
+def draw_raindrop_times(table: pd.DataFrame, name: str) -> Figure:
+    """A sweep's column over `RAINDROP_AXES`, as in Fig. 9 of Hoffmann (2017, ch. 5)."""
+    width, radius, dissipation = RAINDROP_AXES
+    groups = list(table.groupby(dissipation))[:_MOST_MAPS] if dissipation in table else [(None, table)]
+    columns = min(max(len(groups), 2), 3)
+    figure, axes = panels(-(-len(groups) // columns), columns, height=3.2, top=0.4)
+    known = table[name][table[name] > 0.0] / 60.0
+    scale = LogNorm(known.min() / 1.01, known.max() * 1.01, clip=True)
+    for panel, (rate, group) in zip(axes, groups, strict=False):
+        minutes = group.pivot_table(name, radius, width, dropna=False) / 60.0
+        panel.pcolormesh(minutes.to_numpy(), norm=scale, cmap="viridis")
+        for (row, column), value in np.ndenumerate(minutes.to_numpy()):
+            if np.isfinite(value) and max(minutes.shape) <= _MOST_LABELS:
+                color = "black" if scale(value) > 0.55 else "white"
+                panel.text(column + 0.5, row + 0.5, plain(value), ha="center", va="center", color=color)
+        for axis, values in ((panel.xaxis, minutes.columns), (panel.yaxis, minutes.index)):
+            places = spread(np.arange(len(values)), _MOST_LABELS)
+            axis.set_ticks(places + 0.5, [plain(1e6 * value) for value in values[places]])
+        panel.set(xlabel="standard deviation of the radius (µm)", ylabel="effective radius (µm)")
+        if rate is not None:
+            panel.set_title(f"dissipation {plain(1e4 * rate)} cm²/s³", fontsize=10)
+    for panel in axes[len(groups) :]:
+        panel.remove()
+    return figure

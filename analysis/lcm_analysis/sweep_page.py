@@ -12,11 +12,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from lcm_analysis import page
+from lcm_analysis.box_page import RAINDROP_AXES, draw_raindrop_times
 from lcm_analysis.conventions import FORMAT
 from lcm_analysis.errors import AnalysisError
 from lcm_analysis.style import BLUE, Quantity, logarithmic, panels, plain, time_colors
 
 _MOST_RESULTS, _MOST_KEYS, _MOST_LINES, _MOST_TICKS, _MOST_ROWS = 6, 3, 8, 8, 500
+_RAINDROP = "median_raindrop_time"
 # The first of these that a sweep has, and that are not all zero, are shown.
 _RESULTS = {
     "max_w_max": Quantity("largest updraft", "m/s"),
@@ -32,6 +34,9 @@ _RESULTS = {
     "final_ql": Quantity("liquid water at the end", "g/kg", 1e3),
     "final_effective_radius": Quantity("final effective radius", "µm", 1e6),
     "final_spectral_width": Quantity("final spectral width", "µm", 1e6),
+    _RAINDROP: Quantity("median time to a raindrop", "min", 1.0 / 60.0),
+    "final_moment0": Quantity("drops at the end", "cm⁻³", 1e-6),
+    "final_moment2": Quantity("final second moment", "kg²/m³"),
     "max_largest_radius": Quantity("largest radius", "µm", 1e6),
     "seconds": Quantity("computing time", "s"),
 }
@@ -66,6 +71,11 @@ def _sections(table: pd.DataFrame, labels: dict[str, str]) -> Iterator[str]:
     varied = sorted(
         (key for key in labels if table[key].nunique() > 1), key=lambda key: -table[key].nunique()
     )
+    if _RAINDROP in results and set(varied) in (set(RAINDROP_AXES[:2]), set(RAINDROP_AXES)):
+        yield page.heading("Time to the first raindrop")
+        caption = "The median of each ensemble, in minutes. Blank: half of its boxes had none by the end."
+        yield page.picture(draw_raindrop_times(table, _RAINDROP), caption)
+        results = [name for name in results if name in (_RAINDROP, "seconds")]
     for key in varied[:_MOST_KEYS] if results else []:
         yield page.heading(f"Results by {key}")
         others = [other for other in varied if other != key]

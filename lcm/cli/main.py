@@ -169,10 +169,11 @@ def replay(
 @app.command()
 def sweep(
     case: CaseName,
-    vary: Annotated[
-        list[str], typer.Option(metavar="KEY=V1,V2,...", help="A key and its values; repeat it for a grid.")
-    ],
     out: Annotated[Path, typer.Option(metavar="DIR", help="The sweep's folder.")],
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KEY=V1,V2,...", help="A key and its values; repeat it for a grid."),
+    ] = None,
     settings: Settings = None,
     processes: Annotated[
         int | None, typer.Option(metavar="N", help="Members to run at once; one on each core by default.")
@@ -181,7 +182,7 @@ def sweep(
     """Run a case over a grid of values, into one table; give it again to go on after a stop."""
     from lcm.cli.arguments import overrides, variations
 
-    varied, changes = variations(vary), overrides(settings)
+    varied, changes = variations(vary or []), overrides(settings)
     lcm.sweep(case, varied, out, changes, processes=processes, progress=lambda line: _say(line, error=True))
     _say(f"Done. The table is {out.resolve() / 'sweep.parquet'}")
     _say(f"The report is {out.resolve() / 'report.html'}")

@@ -43,7 +43,7 @@ def sweep(
 
     `case` and `overrides` are as for `load_case`. The folder gets a run for each member, the table
     `sweep.parquet` and `report.html`. The same call again runs only what is not complete. `progress(line)`
-    is told of each member that ends.
+    is told of each member that ends. With an empty `vary`, a box's own `sweep.vary` serves.
 
     Bad input raises `InputError` before any work. SIGTERM and Ctrl-C raise `Stopped`. Members that fail
     raise `RunError` once all the others have run, and the table and the report are written.

@@ -15,6 +15,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from lcm.case.base import Case
+from lcm.case.box import BoxCase
 from lcm.case.keys import unit_of
 from lcm.case.load import load_case
 from lcm.case.write import value_text
@@ -62,6 +63,8 @@ def members_of(
     case: Case | PathLike, vary: Mapping[str, Iterable[Any]], overrides: Mapping[str, Any]
 ) -> list[Member]:
     """Every combination of the values, the last key changing fastest. Each is validated."""
+    if isinstance(vary, Mapping) and not vary and isinstance(ready := load_case(case, overrides), BoxCase):
+        vary = {key: values for key, values in ready.sweep.vary.items() if key not in overrides}
     axes = _axes(vary, overrides)
     members, seen = [], dict[bytes, Member]()
     for number, combination in enumerate(itertools.product(*axes.values())):
@@ -152,6 +155,9 @@ def _results(path: Path) -> list[tuple[str, float, str]]:
                     values, unit = data[...], VARIABLES[name][0]
                     results.append((f"final_{name}", float(np.mean(values[-1])), unit))
                     results.append((f"max_{name}", float(np.fmax.reduce(values, axis=None)), unit))
+            if "raindrop_time" in file:  # a member without a raindrop counts as later than all
+                median = float(np.median(np.nan_to_num(file["raindrop_time"][...], nan=math.inf)))
+                results.append(("median_raindrop_time", median if median < math.inf else math.nan, "s"))
     except OSError as error:
         raise InputError(
             f"{path}: is damaged ({error}). Remove that member's folder, and run the sweep again."
