@@ -82,7 +82,7 @@ def shima(python):
     for name, spent in seconds.items():
         cost = spent / STEPS / PARTICLES * 1e9
         print(
-            f"{name:<6}{spent:6.1f} s {cost:6.1f} ns a particle-step, {left[name] / exact:.3f} of Golovin's drops"
+            f"{name:<6}{spent:6.1f} s {cost:6.1f} ns a particle-step, {left[name] / exact:.3f} of the drops"
         )
     if peer:
         peer.communicate()
@@ -90,9 +90,7 @@ def shima(python):
 
 
 def all_pairs():
-    print(
-        "All pairs, Hall's kernel, the first 10 minutes in steps of 1 s: ns a particle-step at 20 and 200 a cell"
-    )
+    print("All pairs, Hall's kernel, the first 600 steps of 1 s: ns a particle-step at 20 and 200 a cell")
     for sampling, key, values in (
         ("constant", "per_cell", (20, 200)),
         ("single_sip", "bins_per_decade", (4, 40)),

@@ -75,7 +75,7 @@ def _sections(table: pd.DataFrame, labels: dict[str, str]) -> Iterator[str]:
         yield page.heading("Time to the first raindrop")
         caption = "The median of each ensemble, in minutes. Blank: half of its boxes had none by the end."
         yield page.picture(draw_raindrop_times(table, _RAINDROP), caption)
-        results = [name for name in results if name in (_RAINDROP, "seconds")]
+        results, varied = [_RAINDROP, "seconds"], []
     for key in varied[:_MOST_KEYS] if results else []:
         yield page.heading(f"Results by {key}")
         others = [other for other in varied if other != key]

@@ -94,7 +94,7 @@ def _look_up(values: np.ndarray, large: float, ratio: float) -> float:
     a = min(max(math.log(large / SMALLEST) * ((ROWS - 1) / LOG_RANGE), 0.0), ROWS - 1.000001)
     b = min(math.sqrt(-math.log(ratio) / LOG_RANGE) * (COLUMNS - 1), COLUMNS - 1.000001)
     i, j = int(a), int(b)
-    up, right = a - i, (b * b - j * j) / (2 * j + 1)
+    up, right = a - i, math.log(b / j) / math.log(1.0 + 1.0 / j) if j else b * b
     plain, logarithm = 0.0, 0.0
     for corner in range(4):
         di, dj = corner >> 1, corner & 1

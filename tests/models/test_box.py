@@ -13,7 +13,7 @@ from lcm.case.write import case_text
 from lcm.models.box import golovin
 from lcm.models.box.sampling import sample
 from lcm.models.box.spectra import mass_of, radius_of, spectrum_of
-from support import assert_same_output, table
+from support import table
 
 SHAPES = {
     "exponential": {},
@@ -80,13 +80,15 @@ def test_each_sampling_holds_the_spectrums_moments(sampling, shape):
 
 
 def test_only_the_weak_threshold_keeps_the_tail_on_average():
+    mean, edge = mass_of(9.3e-6), mass_of(0.62e-6) * 10 ** (178 / 40)
+
     def tail(threshold):
         particles = {"threshold": threshold, "threshold_ratio": 0.01, "probabilistic": False}
         count, weight, mass = sample(lcm.load_case("box_long", {"particles": particles, "box.members": 2000}))
         assert weight.min() >= 0.0099 * weight.max() and (np.ptp(count) == 0) == (threshold == "strict")
-        return weight[mass > 8.1 * mass_of(9.3e-6)].sum() / 2000 / (1e-3 / mass_of(9.3e-6) * math.exp(-8.1))
+        return weight[mass > edge].sum() / 2000 / (1e-3 / mean * math.exp(-edge / mean))
 
-    assert tail("strict") == 0.0 and tail("weak") == pytest.approx(1.0, abs=0.15)
+    assert tail("strict") == 0.0 and tail("weak") == pytest.approx(1.0, abs=0.07)  # 3 standard errors
 
 
 def test_a_lognormal_by_its_effective_radius_and_width():
@@ -117,14 +119,14 @@ def test_average_impact_has_golovins_number_but_lags_in_size():
 
 
 def test_long_needs_unequal_weights_multiple_collection_and_enough_particles():
-    def second_moment(overrides):
+    def over_bott(overrides):
         series = run("box_long", {"box": {"members": 12, "reference": False}} | overrides)[0]
-        return float(series.moment2[-1].mean()) / BOTT.moment2["long", 3600]
+        return [float(series[name][-1].mean()) / BOTT[name]["long", 3600] for name in ("moment0", "moment2")]
 
-    usual = second_moment({})
-    assert 0.3 < usual < 1.3 and second_moment({"particles.bins_per_decade": 5}) < 0.5 * usual
-    assert second_moment({"particles.sampling": "constant"}) < 0.05
-    assert second_moment({"collision.multiple_collection": False}) < 0.1
+    number, second = over_bott({})
+    assert 0.3 < second < 1.3 and over_bott({"particles.bins_per_decade": 5})[0] > 2.0 * number
+    assert over_bott({"particles.sampling": "constant"})[1] < 0.1 * second
+    assert over_bott({"collision.multiple_collection": False})[1] < 0.2 * second
 
 
 @pytest.mark.parametrize("variant", ["plain", "reduction_limiter", "on_the_fly", "on_the_fly_small_first"])
@@ -132,13 +134,14 @@ def test_remapping_meets_golovin(variant):
     settings = {
         "collision": {"algorithm": "remapping", "remapping": variant},
         "box.members": 1,
-        "time.end": 600,
+        "time": {"step": 0.25, "end": 600},
     }
     series, theory = run(
         "box_golovin", settings | {"particles": {"bins_per_decade": 20, "probabilistic": False}}
     )
-    for name, tolerance in (("moment0", 0.01), ("moment1", 1e-3), ("moment2", 0.02)):
+    for name, tolerance in (("moment0", 0.01), ("moment2", 0.02)):
         np.testing.assert_allclose(series[name][:, 0], theory[name], rtol=tolerance)
+    assert series.moment1[-1, 0] / series.moment1[0, 0] == pytest.approx(1.0, abs=1e-6)
 
 
 def test_remapping_oscillates_on_long_and_fails_without_a_limiter():
@@ -152,8 +155,9 @@ def test_remapping_oscillates_on_long_and_fails_without_a_limiter():
 def test_a_users_kernel_meets_its_analytic_solution_and_reruns_without_the_function(tmp_path):
     settings = {"collision.kernel": lambda large, small: 2e-11, "time": {"step": 1, "end": 600}}
     first = lcm.run(lcm.load_case("box_long", settings), tmp_path / "first")
-    assert_same_output(first, lcm.run(lcm.load_case(first / "case.toml"), tmp_path / "again"))
+    again = lcm.run(lcm.load_case(first / "case.toml"), tmp_path / "again")
     series, theory = (xr.load_dataset(first / name) for name in ("timeseries.nc", "theory.nc"))
+    xr.testing.assert_identical(series, xr.load_dataset(again / "timeseries.nc"))
     number = 1.0 / (mass_of(9.3e-6) / 1e-3 + 1e-11 * theory.time)
     np.testing.assert_allclose(theory.moment0, number, rtol=1e-3)
     mean, error = ratio(series, theory, "moment0")

@@ -62,7 +62,7 @@ def test_a_users_function_is_interpolated_closely_and_all_kernels_keep_their_bou
     large, small = np.maximum.outer(radius, radius), np.minimum.outer(radius, radius)
     for function in (stokes, brownian):
         values, bounds = kernel_matrix({"kernel": function}, radius)
-        apart = large > 1.05 * small
+        apart = large > 1.005 * small
         np.testing.assert_allclose(values[apart], function(large, small)[apart], rtol=0.01)
         assert (np.tril(values) <= bounds[:, None]).all()
     values, bounds = kernel_matrix({"kernel": "hall_davis"}, radius)
@@ -156,7 +156,8 @@ def test_the_les_has_the_same_bits_on_other_ranks_and_threads_and_after_a_restar
             case_text(lcm.load_case(folder / "case.toml", {"time.end": 6}))
         )
     program = (
-        "import sys, types; sys.modules['lcm_analysis'] = types.SimpleNamespace(write_report=str); import lcm\n"
+        "import sys, types; sys.modules['lcm_analysis'] = types.SimpleNamespace(write_report=str)\n"
+        "import lcm\n"
         "for name in sys.argv[1:]: lcm.run(lcm.load_case(name + '.toml'), name, threads=1)"
     )
     subprocess.run(
