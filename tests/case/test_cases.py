@@ -98,7 +98,7 @@ def test_any_value_for_any_key_gives_a_case_or_one_line():
         None,
     ]
     loaded = 0
-    for _ in range(1500):
+    for _ in range(2500):
         try:
             case = lcm.load_case("bubble", {chance.choice(keys): chance.choice(values)})
         except lcm.InputError as error:
