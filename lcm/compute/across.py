@@ -1,4 +1,4 @@
-"""Operations across the lanes of a span, and across threads."""
+"""Operations across the lanes of a span, and across threads. A GPU has its own, in `lcm.gpu.warp`."""
 
 from typing import Any
 
@@ -6,13 +6,14 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.extending import register_jitable
 
-from lcm.compute.lanes import MASK, WIDTH, Index, Lanes, Mask, Real, Span, primitive
+from lcm.compute.lanes import Index, Lanes, Mask, Real, Span, constant, element, primitive
 from lcm.compute.plain import replaceable
 
 
+@register_jitable(inline="always")
 def zero_lanes() -> Real:
-    """Lanes of float64 zeros, in which a loop over `spans` can gather a sum."""
     return 0.0
 
 
@@ -21,21 +22,26 @@ def covered(value: Real, at: Index) -> Real:
     return value
 
 
+def any_lane(condition: Mask) -> bool:
+    """Lanes beyond the end of a span count too: they are loaded as zeros."""
+    return bool(np.any(condition))
+
+
+def only_lane(value: Real) -> float:
+    """A GPU thread's lane as a plain number."""
+    return value
+
+
 @replaceable
 def lane_sum(value: Real) -> float:
-    """After the loop: the sum over the lanes, in a fixed order."""
+    """After a loop over spans: the sum over the lanes, in a fixed order."""
     return value
 
 
 @replaceable
 def lane_max(value: Real) -> float:
-    """After the loop: the largest of the lanes."""
+    """After a loop over spans: the largest of the lanes."""
     return value
-
-
-def any_lane(condition: Mask) -> bool:
-    """Lanes beyond the end of a span count too: they are loaded as zeros."""
-    return bool(np.any(condition))
 
 
 @replaceable
@@ -53,10 +59,28 @@ def atomic_swap(array: np.ndarray, index: int, value: int) -> int:
     return old
 
 
+@primitive(covered, lambda value, at: value, Lanes, Span)
+def _covered(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    return builder.select(builder.extract_value(values[1], 1), values[0], constant(values[0].type, 0))
+
+
+@primitive(only_lane, lambda value: element(value), types.Any)
+def _only_lane(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    return values[0]
+
+
+@primitive(any_lane, lambda condition: types.boolean, types.Any)
+def _any_lane(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    bits = builder.bitcast(values[0], ir.IntType(getattr(signature.args[0], "width", 1)))
+    return cgutils.is_not_null(builder, bits)
+
+
 def _define_reduction(function: Any, combine: Any) -> None:
-    @primitive(function, lambda value: getattr(value, "dtype", None), Lanes)
+    @primitive(function, lambda value: element(value), types.Any, cpu_only=True)
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        vector, index, count = values[0], ir.IntType(32), WIDTH
+        vector, index, count = values[0], ir.IntType(32), getattr(signature.args[0], "width", 1)
+        if count == 1:
+            return vector
         while count > 1:
             count //= 2
             picks = [
@@ -70,25 +94,8 @@ _define_reduction(lane_sum, lambda builder, a, b: builder.fadd(a, b))
 _define_reduction(lane_max, lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
 
 
-@primitive(zero_lanes, lambda: Lanes(types.float64))
-def _zero_lanes(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    return context.get_value_type(signature.return_type)(None)
-
-
-@primitive(covered, lambda value, at: value, Lanes, Span)
-def _covered(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    return builder.select(builder.extract_value(values[1], 1), values[0], values[0].type(None))
-
-
-@primitive(any_lane, lambda condition: types.boolean, types.Any)
-def _any_lane(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    if signature.args[0] != MASK:
-        return values[0]
-    return cgutils.is_not_null(builder, builder.bitcast(values[0], ir.IntType(WIDTH)))
-
-
 def _define_atomic(function: Any, instruction: str) -> None:
-    @primitive(function, lambda array, index, value: array.dtype, types.Array, types.Integer, types.Integer)
+    @primitive(function, lambda array, index, value: array.dtype, *[types.Any] * 3, cpu_only=True)
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         array = signature.args[0]
         pointer = builder.gep(context.make_array(array)(context, builder, values[0]).data, [values[1]])

@@ -5,6 +5,7 @@ functions are in `lcm.gpu.warp`. All of a crew runs whatever stands outside `spa
 there must not write to memory, unless under `leader`.
 """
 
+import inspect
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
@@ -12,15 +13,14 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.core.imputils import RefType, iternext_impl
 from numba.extending import lower_builtin, models, overload, register_jitable, register_model
 
-from lcm.compute.lanes import SPAN, WIDTH, Index, Lanes, Mask, Span, make_span, primitive
+from lcm.compute.lanes import WIDTH, Index, Lanes, Mask, Span, make_span, primitive, span
 from lcm.compute.plain import replaceable
 
 
 @replaceable
-def spans(first: int, stop: int) -> Iterable[Index]:
+def spans(first: int, stop: int, width: int = WIDTH) -> Iterable[Index]:
     """A loop on lanes. It holds elementwise work, and `any_lane` to skip some."""
     return range(first, stop)
 
@@ -42,6 +42,24 @@ def meet() -> None:
     """Wait until all that the crew has written can be read. Never inside `spans` or `each`."""
 
 
+@replaceable
+def take_number(counters: np.ndarray, index: int) -> int:
+    """Inside `spans` or `each`: count up an integer that only this crew uses, and return what it was."""
+    counters[index] += 1
+    return counters[index] - 1
+
+
+@replaceable
+def slide(values: np.ndarray, source: int, target: int, count: int) -> None:
+    """Move values, keeping their order. The two places may overlap. Never inside `spans` or `each`."""
+    values[target : target + count] = values[source : source + count].copy()
+
+
+def single_lanes(first: int, stop: int, step: int) -> Iterable[Index]:
+    """A range whose members are spans of one lane."""
+    return range(first, stop, step)
+
+
 def marked(condition: Mask, at: Index) -> Iterable[int]:
     """Inside `spans`: a scalar loop over the places where the condition holds."""
     return range(at, at + int(condition))
@@ -61,68 +79,81 @@ def room(scratch: Scratch, worker: int, first: int) -> np.ndarray:
     return scratch.values[worker * scratch.per_worker + first * scratch.per_slot :]
 
 
-_ON_CPU: dict[str, Any] = {
-    "target": "cpu",
-    "jit_options": {"forceinline": True, "_nrt": False},
-    "strict": False,
-}
-overload(each, **_ON_CPU)(lambda first, stop: lambda first, stop: range(first, stop))
-overload(leader, **_ON_CPU)(lambda: lambda: True)
-overload(meet, **_ON_CPU)(lambda: lambda: None)
+def _slide(values: np.ndarray, source: int, target: int, count: int) -> None:
+    batches = (count + WIDTH - 1) // WIDTH
+    for n in range(batches):
+        at = span(WIDTH * (n if target < source else batches - 1 - n), count)
+        values[at + target] = values[at + source]
 
 
-class _Loop(types.SimpleIteratorType):
-    """An iterator of two integers: one that it changes, and one that it does not."""
+def _on_cpu(function: Callable[..., Any], version: Callable[..., Any]) -> None:
+    options = {"forceinline": True, "_nrt": False, "no_cfunc_wrapper": True}
+    overload(function, target="cpu", jit_options=options, strict=False)(lambda *kinds: version)
+
+
+_on_cpu(each, lambda first, stop: range(first, stop))
+_on_cpu(leader, lambda: True)
+_on_cpu(meet, lambda: None)
+_on_cpu(take_number, inspect.unwrap(take_number))
+_on_cpu(slide, _slide)
+
+
+class _Steps(types.SimpleIteratorType):
+    def __init__(self, item: Any) -> None:
+        super().__init__(f"Steps({item})", item)
+
+
+class _Loop(types.SimpleIterableType):
+    """A start, a stop and a step if it yields spans; else a set of bits and the place of the lowest."""
+
+    def __init__(self, item: Any) -> None:
+        super().__init__(f"Loop({item})", _Steps(item))
 
 
 @register_model(_Loop)
+@register_model(_Steps)
 class _LoopModel(models.StructModel):
-    def __init__(self, manager: Any, kind: _Loop) -> None:
-        super().__init__(
-            manager, kind, [("state", types.EphemeralPointer(types.intp)), ("fixed", types.intp)]
-        )
+    def __init__(self, manager: Any, kind: Any) -> None:
+        state = types.EphemeralPointer(types.intp) if isinstance(kind, _Steps) else types.intp
+        super().__init__(manager, kind, [("state", state), ("fixed", types.intp), ("step", types.intp)])
 
 
-_SPANS, _MARKED = _Loop("Spans", SPAN), _Loop("Marked", types.intp)
+def _integers(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    whole = [context.cast(builder, *pair, types.intp) for pair in zip(values, signature.args, strict=True)]
+    return cgutils.make_anonymous_struct(builder, [*whole, cgutils.intp_t(WIDTH)][:3])
 
 
-def _begin(context: Any, builder: Any, kind: _Loop, state: Any, fixed: Any) -> Any:
-    loop = cgutils.create_struct_proxy(kind)(context, builder)
-    loop.state, loop.fixed = cgutils.alloca_once_value(builder, state), fixed
-    return loop._getvalue()
+def _spans_type(first: Any, stop: Any, width: Any = types.literal(WIDTH)) -> Any:  # noqa: B008
+    return _Loop(Span(width.literal_value)) if isinstance(width, types.Literal) else None
 
 
-@primitive(spans, lambda first, stop: _SPANS, types.Integer, types.Integer)
-def _spans(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    ends = (context.cast(builder, *pair, types.intp) for pair in zip(values, signature.args, strict=True))
-    return _begin(context, builder, _SPANS, *ends)
+primitive(spans, _spans_type, types.VarArg(types.Any), cpu_only=True)(_integers)
+primitive(single_lanes, lambda first, stop, step: _Loop(Span(1)), types.VarArg(types.Any))(_integers)
 
 
-@primitive(marked, lambda condition, at: _MARKED, Lanes, Span)
+@primitive(marked, lambda condition, at: _Loop(types.intp), Lanes, Span)
 def _marked(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     mask = builder.and_(values[0], builder.extract_value(values[1], 1))
-    bits = builder.zext(builder.bitcast(mask, ir.IntType(WIDTH)), cgutils.intp_t)
-    return _begin(context, builder, _MARKED, bits, builder.extract_value(values[1], 0))
+    bits = builder.zext(builder.bitcast(mask, ir.IntType(signature.args[1].width)), cgutils.intp_t)
+    return cgutils.make_anonymous_struct(builder, [bits, builder.extract_value(values[1], 0), bits.type(0)])
 
 
-def _next_span(context: Any, builder: Any, start: Any, stop: Any) -> tuple[Any, Any, Any]:
-    more = builder.icmp_signed("<", start, stop)
-    return more, make_span(context, builder, start, stop), builder.add(start, start.type(WIDTH))
+@lower_builtin("getiter", _Loop)
+def _begin(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    state, *rest = cgutils.unpack_tuple(builder, values[0], 3)
+    return cgutils.make_anonymous_struct(builder, [cgutils.alloca_once_value(builder, state), *rest])
 
 
-def _next_mark(context: Any, builder: Any, bits: Any, start: Any) -> tuple[Any, Any, Any]:
-    place = builder.add(start, builder.cttz(bits, cgutils.false_bit))
-    return cgutils.is_not_null(builder, bits), place, builder.and_(bits, builder.sub(bits, bits.type(1)))
-
-
-_ADVANCE: dict[_Loop, Callable[..., tuple[Any, Any, Any]]] = {_SPANS: _next_span, _MARKED: _next_mark}
-
-
-@lower_builtin("iternext", _Loop)
-@iternext_impl(RefType.UNTRACKED)
-def _next(context: Any, builder: Any, signature: Any, values: Any, result: Any) -> None:
-    loop = cgutils.create_struct_proxy(signature.args[0])(context, builder, value=values[0])
-    more, value, state = _ADVANCE[signature.args[0]](context, builder, builder.load(loop.state), loop.fixed)
-    result.set_valid(more)
-    result.yield_(value)
-    builder.store(state, loop.state)
+@lower_builtin("iternext", _Steps)
+def _next(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    (place, fixed, step), kind = cgutils.unpack_tuple(builder, values[0], 3), signature.args[0].yield_type
+    state, result = builder.load(place), context.make_helper(builder, signature.return_type)
+    if isinstance(kind, Span):
+        result.first = make_span(context, builder, kind, state, fixed)
+        result.second = builder.icmp_signed("<", state, fixed)
+        builder.store(builder.add(state, step), place)
+    else:
+        result.first = builder.add(fixed, builder.cttz(state, cgutils.false_bit))
+        result.second = cgutils.is_not_null(builder, state)
+        builder.store(builder.and_(state, builder.sub(state, state.type(1))), place)
+    return result._getvalue()

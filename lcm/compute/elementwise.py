@@ -12,18 +12,19 @@ from llvmlite import ir
 from numba import types
 
 from lcm.compute.lanes import (
-    WIDTH,
     Lanes,
     Mask,
     Real,
     Whole,
     call_llvm,
     common_type,
+    constant,
     convert,
     element,
     operands,
     primitive,
     suffix,
+    vector_of,
 )
 
 ANY = types.Any
@@ -88,7 +89,7 @@ def float_bits(value: float) -> int:
 
 
 def _shaped(model: Any, dtype: Any) -> Any:
-    return Lanes(dtype) if isinstance(model, Lanes) else dtype
+    return model.of(dtype) if isinstance(model, Lanes) else dtype
 
 
 def _where_type(condition: Any, chosen: Any, otherwise: Any) -> Any:
@@ -133,7 +134,7 @@ _define_cast(single, types.float32)
 _define_cast(double, types.float64)
 
 
-@primitive(word, lambda value: Lanes(types.uint32) if isinstance(value, Lanes) else types.int64, ANY)
+@primitive(word, lambda value: value.of(types.uint32) if isinstance(value, Lanes) else types.int64, ANY)
 def _word(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     value = convert(context, builder, values[0], signature.args[0], signature.return_type)
     return value if isinstance(signature.args[0], Lanes) else builder.and_(value, value.type(0xFFFFFFFF))
@@ -141,7 +142,7 @@ def _word(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 
 @primitive(negated, lambda condition: common_type(condition), ANY)
 def _negated(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    return builder.xor(values[0], _constant(values[0].type, 1))
+    return builder.xor(values[0], constant(values[0].type, 1))
 
 
 @primitive(full_like, lambda model, value: common_type(model), ANY, ANY)
@@ -154,10 +155,6 @@ def _float_bits(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return builder.bitcast(values[0], ir.IntType(64))
 
 
-def _constant(kind: Any, value: float) -> Any:
-    return kind([kind.element(value)] * WIDTH) if isinstance(kind, ir.VectorType) else kind(value)
-
-
 class _Floats:
     """Writes LLVM code for one floating-point type, scalar or vector."""
 
@@ -165,14 +162,14 @@ class _Floats:
         self.builder, self.real = builder, value.type
         self.wide = element(kind).bitwidth == 64
         bits = ir.IntType(element(kind).bitwidth)
-        self.whole = ir.VectorType(bits, WIDTH) if isinstance(kind, Lanes) else bits
+        self.whole = vector_of(bits, getattr(kind, "width", 1))
         self.mantissa, self.bias = (52, 1023) if self.wide else (23, 127)
 
     def number(self, value: float) -> Any:
-        return _constant(self.real, value)
+        return constant(self.real, value)
 
     def integer(self, value: int) -> Any:
-        return _constant(self.whole, value)
+        return constant(self.whole, value)
 
     def multiply_add(self, first: Any, second: Any, third: Any) -> Any:
         return call_llvm(self.builder, f"llvm.fmuladd.{suffix(self.real)}", self.real, first, second, third)

@@ -1,10 +1,11 @@
-"""SIMD for numba: code written for one point runs on `WIDTH` neighbors at once.
+"""SIMD for numba: code written for one point runs on several neighbors at once.
 
-Indexing an array with a `span` loads or stores up to `WIDTH` consecutive values, called lanes.
-Operators act lane by lane, and plain numbers take the precision of the lanes that they meet. There is
-no remainder loop, so a value gets the same bits wherever it lies. In plain Python a span is its start.
+Indexing an array with a span loads or stores consecutive values, called lanes. Operators act lane by
+lane, and plain numbers take the precision of the lanes that they meet. There is no remainder loop, so a
+value gets the same bits wherever it lies. A GPU's thread has one lane. In plain Python a span is its start.
 """
 
+import functools
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -12,10 +13,10 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, lower_cast, models, register_model, type_callable
 
-WIDTH = 16
-_PREFETCH_BYTES = 640
+WIDTH = 16  # one register of float32
+WIDE = 32  # for a long chain of dependent operations, whose two halves then overlap in the processor
 
 Real = Any  # a float, lanes of floats or a numpy array
 Whole = Any  # likewise for integers
@@ -24,35 +25,52 @@ Index = Any  # an integer or a span
 
 
 class Lanes(types.Type):
-    def __init__(self, dtype: Any) -> None:
-        self.dtype = dtype
-        super().__init__(f"Lanes({dtype})")
+    def __init__(self, dtype: Any, width: int) -> None:
+        self.dtype, self.width = dtype, width
+        super().__init__(f"Lanes({dtype}, {width})")
+
+    def of(self, dtype: Any) -> "Lanes":
+        return Lanes(dtype, self.width)
+
+    def unify(self, context: Any, other: Any) -> Any:
+        """A variable that starts as a plain number becomes lanes, of the higher precision."""
+        if isinstance(other, Lanes | types.Float) and isinstance(self.dtype, types.Float):
+            return self.of(common_type(self.dtype, element(other)))
+        return None
 
 
 class Span(types.Type):
-    def __init__(self) -> None:
-        super().__init__("Span")
+    def __init__(self, width: int, padded: bool = False) -> None:
+        self.width, self.padded = width, padded
+        super().__init__(f"Span({width}, {padded})")
 
 
-MASK = Lanes(types.boolean)
-SPAN = Span()
+def vector_of(kind: Any, width: int) -> Any:
+    return ir.VectorType(kind, width) if width > 1 else kind
 
 
 @register_model(Lanes)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Lanes) -> None:
-        super().__init__(manager, kind, ir.VectorType(manager.lookup(kind.dtype).get_value_type(), WIDTH))
+        super().__init__(manager, kind, vector_of(manager.lookup(kind.dtype).get_value_type(), kind.width))
 
 
 @register_model(Span)
 class _SpanModel(models.StructModel):
     def __init__(self, manager: Any, kind: Span) -> None:
-        super().__init__(manager, kind, [("start", types.intp), ("active", MASK)])
+        super().__init__(manager, kind, [("start", types.intp), ("active", Lanes(types.boolean, kind.width))])
 
 
-def primitive(function: Callable[..., Any], typer: Callable[..., Any], *pattern: Any) -> Any:
+def primitive(
+    function: Callable[..., Any], typer: Callable[..., Any], *pattern: Any, cpu_only: bool = False
+) -> Any:
     """Decorator: give numba the result type and the LLVM code of `function`."""
-    type_callable(function)(lambda context: typer)
+
+    @functools.wraps(typer)
+    def refuse(*kinds: Any) -> None:
+        return None
+
+    type_callable(function)(lambda context: refuse if cpu_only and "cuda" in context.__module__ else typer)
     return lower_builtin(function, *pattern)
 
 
@@ -71,7 +89,7 @@ def common_type(*kinds: Any) -> Any:
     )
     if not isinstance(widest, types.Float) and any(isinstance(kind, types.Float) for kind in kinds):
         return None  # integer lanes must be converted by name
-    return Lanes(widest) if lanes else widest
+    return lanes[0].of(widest) if lanes else widest
 
 
 def convert(context: Any, builder: Any, value: Any, source: Any, target: Any) -> Any:
@@ -81,8 +99,10 @@ def convert(context: Any, builder: Any, value: Any, source: Any, target: Any) ->
     vector = context.get_value_type(target)
     if not isinstance(source, Lanes):
         value = context.cast(builder, value, source, target.dtype)
+        if target.width == 1:
+            return value
         first = builder.insert_element(vector(ir.Undefined), value, ir.IntType(32)(0))
-        return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
+        return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), target.width)(None))
     old, new = source.dtype, target.dtype
     if old == new:
         return value
@@ -93,6 +113,12 @@ def convert(context: Any, builder: Any, value: Any, source: Any, target: Any) ->
     return (builder.zext if new.bitwidth > old.bitwidth else builder.trunc)(value, vector)
 
 
+for _source in (types.Float, Lanes):
+    lower_cast(_source, Lanes)(
+        lambda context, builder, old, new, value: convert(context, builder, value, old, new)
+    )
+
+
 def operands(context: Any, builder: Any, kinds: Any, values: Any) -> list[Any]:
     target = common_type(*kinds)
     return [convert(context, builder, value, kind, target) for value, kind in zip(values, kinds, strict=True)]
@@ -101,6 +127,10 @@ def operands(context: Any, builder: Any, kinds: Any, values: Any) -> list[Any]:
 def call_llvm(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
     signature = ir.FunctionType(result, [argument.type for argument in arguments])
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), arguments)
+
+
+def constant(kind: Any, value: float) -> Any:
+    return kind([kind.element(value)] * kind.count) if isinstance(kind, ir.VectorType) else kind(value)
 
 
 def suffix(kind: Any) -> str:
@@ -115,14 +145,16 @@ def _define_operator(function: Any, for_floats: str, for_integers: str) -> None:
 
     def typer(left: Any, right: Any) -> Any:
         kind = common_type(left, right)
-        return (MASK if compares else kind) if isinstance(kind, Lanes) else None
+        return (kind.of(types.boolean) if compares else kind) if isinstance(kind, Lanes) else None
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         left, right = operands(context, builder, signature.args, values)
         floats = isinstance(common_type(*signature.args).dtype, types.Float)
         if compares:
             return (builder.fcmp_ordered if floats else builder.icmp_signed)(for_floats, left, right)
-        return getattr(builder, for_floats if floats else for_integers)(left, right)
+        if floats:  # a product and a sum may fuse, which is the same in every lane and on every thread
+            return getattr(builder, for_floats)(left, right, flags=("contract",))
+        return getattr(builder, for_integers)(left, right)
 
     primitive(function, typer, Lanes, Lanes)(emit)
     for scalar in (types.Number, types.Boolean):
@@ -152,7 +184,7 @@ for _names, _floats, _integers in (
 
 @primitive(operator.neg, lambda value: value if isinstance(value, Lanes) else None, Lanes)
 def _negate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    return builder.fneg(values[0])
+    return builder.fsub(constant(values[0].type, -0.0), values[0])  # NVVM has no fneg
 
 
 def span(start: int, stop: int) -> Index:
@@ -160,23 +192,49 @@ def span(start: int, stop: int) -> Index:
     return start
 
 
-def make_span(context: Any, builder: Any, start: Any, stop: Any) -> Any:
-    left = convert(context, builder, builder.sub(stop, start), types.intp, Lanes(types.int32))
-    result = cgutils.create_struct_proxy(SPAN)(context, builder)
-    result.start = start
-    result.active = builder.icmp_signed("<", left.type([left.type.element(n) for n in range(WIDTH)]), left)
+def padded(at: Index) -> Index:
+    """The same index, for arrays that may be read past its end. Such loads are cheaper."""
+    return at
+
+
+def prefetch(array: Any, at: Index) -> None:
+    """Have the processor fetch what will soon be read. Any index is safe."""
+
+
+def make_span(context: Any, builder: Any, kind: Span, start: Any, stop: Any) -> Any:
+    result = cgutils.create_struct_proxy(kind)(context, builder)
+    result.start, result.active = (
+        start,
+        cgutils.true_bit
+        if kind.width == 1
+        else _below(
+            convert(context, builder, builder.sub(stop, start), types.intp, Lanes(types.int32, kind.width)),
+            builder,
+        ),
+    )
     return result._getvalue()
 
 
-@primitive(span, lambda start, stop: SPAN, types.Integer, types.Integer)
+def _below(count: Any, builder: Any) -> Any:
+    return builder.icmp_signed(
+        "<", count.type([count.type.element(n) for n in range(count.type.count)]), count
+    )
+
+
+@primitive(span, lambda start, stop: Span(WIDTH), types.Integer, types.Integer)
 def _span(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     ends = (context.cast(builder, *pair, types.intp) for pair in zip(values, signature.args, strict=True))
-    return make_span(context, builder, *ends)
+    return make_span(context, builder, signature.return_type, *ends)
+
+
+@primitive(padded, lambda at: Span(at.width, True), Span)
+def _padded(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    return values[0]
 
 
 def _define_shift(function: Any, instruction: str) -> None:
     def typer(left: Any, right: Any) -> Any:
-        return SPAN if left == SPAN and isinstance(right, types.Integer) else None
+        return left if isinstance(left, Span) and isinstance(right, types.Integer) else None
 
     @primitive(function, typer, Span, types.Integer)
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -189,34 +247,53 @@ _define_shift(operator.add, "add")
 _define_shift(operator.sub, "sub")
 
 
-def _is_access(array: Any, at: Any) -> bool:
-    return at == SPAN and isinstance(array, types.Array) and array.ndim == 1 and array.layout == "C"
+def _loaded(array: Any, at: Any) -> Lanes | None:
+    fits = isinstance(at, Span) and isinstance(array, types.Array) and array.ndim == 1 and array.layout == "C"
+    return Lanes(array.dtype, at.width) if fits else None
 
 
-def _address(context: Any, builder: Any, array: Any, values: Any) -> list[Any]:
-    """The pointer, alignment and mask of a masked load or store."""
-    data = context.make_array(array)(context, builder, values[0]).data
-    pointer = builder.gep(data, [builder.extract_value(values[1], 0)])
-    # Stencils and particles walk more streams than the processor's own prefetcher can follow.
-    ahead = builder.gep(builder.bitcast(pointer, cgutils.voidptr_t), [cgutils.intp_t(_PREFETCH_BYTES)])
-    call_llvm(builder, "llvm.prefetch.p0", ir.VoidType(), ahead, *map(ir.IntType(32), (0, 3, 1)))
-    pointer = builder.bitcast(pointer, context.get_value_type(Lanes(array.dtype)).as_pointer())
-    return [pointer, ir.IntType(32)(array.dtype.bitwidth // 8), builder.extract_value(values[1], 1)]
+def _address(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
+    data = context.make_array(kinds[0])(context, builder, values[0]).data
+    return builder.gep(
+        data, [builder.extract_value(values[1], 0) if isinstance(kinds[1], Span) else values[1]]
+    )
 
 
-@primitive(operator.getitem, lambda a, at: Lanes(a.dtype) if _is_access(a, at) else None, types.Array, Span)
+def _access(context: Any, builder: Any, kinds: Any, values: Any) -> list[Any]:
+    """The pointer, alignment and mask of a load or store."""
+    vector = context.get_value_type(_loaded(*kinds[:2]))
+    pointer = builder.bitcast(_address(context, builder, kinds, values), vector.as_pointer())
+    return [pointer, ir.IntType(32)(kinds[0].dtype.bitwidth // 8), builder.extract_value(values[1], 1)]
+
+
+@primitive(operator.getitem, lambda array, at: _loaded(array, at), types.Array, Span)
 def _load(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    vector = context.get_value_type(signature.return_type)
-    address = _address(context, builder, signature.args[0], values)
-    return call_llvm(builder, f"llvm.masked.load.{suffix(vector)}.p0", vector, *address, vector(None))
+    vector, at = context.get_value_type(signature.return_type), signature.args[1]
+    access = _access(context, builder, signature.args, values)
+    if at.padded or at.width == 1:
+        return builder.load(access[0], align=access[1].constant)
+    return call_llvm(builder, f"llvm.masked.load.{suffix(vector)}.p0", vector, *access, vector(None))
 
 
 @primitive(
-    operator.setitem, lambda a, at, x: types.none if _is_access(a, at) else None, types.Array, Span, types.Any
+    operator.setitem, lambda array, at, x: _loaded(array, at) and types.none, types.Array, Span, types.Any
 )
 def _store(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    array = signature.args[0]
-    value = convert(context, builder, values[2], signature.args[2], Lanes(array.dtype))
-    address = _address(context, builder, array, values)
-    call_llvm(builder, f"llvm.masked.store.{suffix(value.type)}.p0", ir.VoidType(), value, *address)
+    value = convert(context, builder, values[2], signature.args[2], _loaded(*signature.args[:2]))
+    access = _access(context, builder, signature.args, values)
+    if signature.args[1].width == 1:
+        builder.store(value, access[0])
+    else:
+        call_llvm(builder, f"llvm.masked.store.{suffix(value.type)}.p0", ir.VoidType(), value, *access)
+    return context.get_dummy_value()
+
+
+@primitive(prefetch, lambda array, at: types.none, types.Array, types.Any)
+def _prefetch(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    if "nvptx" not in builder.module.triple:
+        first = builder.bitcast(_address(context, builder, signature.args, values), cgutils.voidptr_t)
+        size = getattr(signature.args[1], "width", 1) * signature.args[0].dtype.bitwidth // 8
+        for offset in range(0, size, 64):
+            line = builder.gep(first, [cgutils.intp_t(offset)])
+            call_llvm(builder, "llvm.prefetch.p0", ir.VoidType(), line, *map(ir.IntType(32), (0, 3, 1)))
     return context.get_dummy_value()
