@@ -16,6 +16,7 @@ from numba.core import cgutils
 from numba.extending import lower_builtin, models, overload, register_jitable, register_model
 
 from lcm.compute.lanes import WIDTH, Index, Lanes, Mask, Span, make_span, primitive, span
+from lcm.compute.pipeline import PointCompiler
 from lcm.compute.plain import replaceable
 
 
@@ -87,7 +88,7 @@ def _slide(values: np.ndarray, source: int, target: int, count: int) -> None:
 
 
 def _on_cpu(function: Callable[..., Any], version: Callable[..., Any]) -> None:
-    options = {"forceinline": True, "_nrt": False, "no_cfunc_wrapper": True}
+    options = {"forceinline": True, "_nrt": False, "no_cfunc_wrapper": True, "pipeline_class": PointCompiler}
     overload(function, target="cpu", jit_options=options, strict=False)(lambda *kinds: version)
 
 

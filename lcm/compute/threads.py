@@ -3,6 +3,7 @@
 import os
 import threading
 from queue import SimpleQueue
+from typing import Any
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from lcm.compute.board import (
 )
 from lcm.compute.kernels import kernel
 
+_HUGE_PAGE = 2**21  # bytes
 _PATIENCE = 64 * SPINS  # polls before a thread sleeps: some milliseconds
 
 
@@ -53,6 +55,8 @@ def _serve(board: np.ndarray, worker: int, alarms: SimpleQueue[bool]) -> None:
 class Team:
     """`size` threads, the calling one among them. A launch never waits for a thread that is late."""
 
+    is_gpu = False
+
     def __init__(self, size: int) -> None:
         self.size, self._board = size, new_board(size)
         self._board[ASLEEP], self._woken = size - 1, 0
@@ -65,6 +69,23 @@ class Team:
     def __del__(self) -> None:
         for _ in range(self.size - 1):
             self._alarms.put(False)
+
+    def zeros(self, shape: int | tuple[int, ...], dtype: Any = np.float64) -> np.ndarray:
+        """An array that kernels can use, starting at a cache line. What is never written takes no memory."""
+        size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+        # numpy asks for huge pages for large arrays only.
+        boundary = _HUGE_PAGE if size > _HUGE_PAGE // 8 else 64
+        raw = np.zeros(size + 2 * boundary, np.uint8)
+        return raw[-raw.ctypes.data % boundary :][:size].view(dtype).reshape(shape)
+
+    def put(self, value: Any) -> Any:
+        """An array, or a tuple that holds some, where kernels can use it. The CPU makes no copy."""
+        return value
+
+    def fft(self, values: np.ndarray, axis: int) -> np.ndarray:
+        import scipy.fft  # slow to import, and seldom needed
+
+        return scipy.fft.fft(values, axis=axis, workers=self.size)
 
     def awake(self) -> np.ndarray:
         """Wake any thread that sleeps, and return the board."""

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lcm.compute.kernels import point
-from lcm.compute.lanes import WIDTH, Whole
+from lcm.compute.lanes import WIDTH, Index, Whole, prefetch
 from lcm.compute.threads import Team
 from lcm.domain.grid import Grid
 from lcm.domain.ranks import Ranks
@@ -18,7 +18,7 @@ from lcm.errors import InputError
 
 HALO = 3
 GHOST = 3
-_HUGE_PAGE = 2**21  # bytes
+_AHEAD = 160  # values
 
 
 class Mesh(NamedTuple):
@@ -49,6 +49,16 @@ def column_start(mesh: Mesh, column: Whole) -> Whole:
 @point
 def global_column(mesh: Mesh, column: Whole) -> Whole:
     return (mesh.x0 + column // mesh.ny) * mesh.global_ny + mesh.y0 + column % mesh.ny
+
+
+@point
+def fetch_ahead(stack: np.ndarray, row: int, count: int, at: Index) -> None:
+    """For `count` rows, up to three: a stencil walks more streams than the processor's prefetcher follows."""
+    prefetch(stack[row], at + _AHEAD)
+    if count > 1:
+        prefetch(stack[row + 1], at + _AHEAD)
+    if count > 2:
+        prefetch(stack[row + 2], at + _AHEAD)
 
 
 def even_cuts(length: int, parts: int) -> np.ndarray:
@@ -109,11 +119,10 @@ class Block:
         """A stack of zeroed fields, in which every column's first level starts a cache line."""
         size = int(np.prod(self.padded))
         size += WIDTH * (size // WIDTH % 2 == 0)  # or the fields would compete for the same cache sets
-        # numpy asks for huge pages for large arrays only. What is never written takes no memory.
-        raw = np.zeros(count * size + 2 * _HUGE_PAGE // np.dtype(dtype).itemsize, dtype)
-        raw = raw[-raw.ctypes.data % _HUGE_PAGE // raw.itemsize :]
-        skip = -(raw.ctypes.data // raw.itemsize + GHOST) % WIDTH
-        return raw[skip : skip + count * size].reshape(count, size)
+        skip = -GHOST % WIDTH  # and a padded load may read a span past the end
+        return self.team.zeros(skip + count * size + 2 * WIDTH, dtype)[skip : skip + count * size].reshape(
+            count, size
+        )
 
     def interior(self, field: np.ndarray, shift: tuple[int, int, int] = (0, 0, 0)) -> np.ndarray:
         """A view, indexed x, y, z, of the block's own cells, or of their neighbors."""

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lcm.compute.crew import spans
+from lcm.compute.crew import leader, spans
 from lcm.compute.elementwise import maximum
 from lcm.compute.kernels import kernel, point
-from lcm.compute.lanes import Index, Real
+from lcm.compute.lanes import Index, Real, padded
 from lcm.domain.block import GHOST, Mesh, column_start
 from lcm.flow.momentum import Buoyancy, Forces, vertical_shear, virtual_theta
 from lcm.flow.scalars import QV, THETA, TKE
@@ -57,7 +57,7 @@ def diagnose_eddies(
 ) -> None:
     base, top = column_start(mesh, column), GHOST + mesh.nz
     for level in spans(GHOST, top):
-        at = level + base
+        at = padded(level + base)
         here = _virtual(state, scalars, ql, at)
         below, above = mesh.per_dz_face[level], mesh.per_dz_face[level + 1]
         gradient = (here - _virtual(state, scalars, ql, at - 1)) * below
@@ -67,7 +67,7 @@ def diagnose_eddies(
         closure.eddy[VISCOSITY][at], closure.eddy[DIFFUSIVITY][at], closure.dissipation[at] = deardorff(
             scalars[TKE][at], stability, closure.width[level], closure.wall_length[level]
         )
-    if closure.roughness:
+    if closure.roughness and leader():
         speed = _surface_wind(mesh, velocity, base + GHOST)
         friction = friction_velocity(speed, closure.height, closure.roughness, closure.buoyancy_flux)
         closure.eddy[DRAG][base + GHOST] = friction * friction / speed
@@ -130,7 +130,7 @@ def add_sources(
     from_wall = 0.5 * (friction**3 / (VON_KARMAN * closure.height) + closure.buoyancy_flux)
     tke, theta = scalars[TKE], scalars[THETA]
     for level in spans(GHOST, top):
-        at = level + base
+        at = padded(level + base)
         source = closure.eddy[VISCOSITY][at] * _deformation(mesh, velocity, at, level)
         source += from_wall * forces.ground[level] - closure.eddy[DIFFUSIVITY][at] * closure.stability[at]
         decay = (closure.dissipation[at] + maximum(-source, 0.0)) / old[TKE][at]

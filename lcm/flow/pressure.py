@@ -1,23 +1,26 @@
-"""Removes the divergence: Fourier transforms in y and x, and a tridiagonal solve in z."""
+"""Removes the divergence: Hartley transforms in y and x, and a tridiagonal solve in z."""
+
+from typing import Any
 
 import numpy as np
-import scipy.fft
 
-from lcm.compute.crew import spans
+from lcm.compute.crew import each, spans
 from lcm.compute.kernels import kernel
-from lcm.domain.block import GHOST, Block, Mesh, column_start, even_cuts
+from lcm.compute.lanes import padded
+from lcm.domain.block import GHOST, Block, Mesh, column_start, even_cuts, fetch_ahead
 from lcm.domain.halo import Halos
 from lcm.domain.transpose import Transpose
+from lcm.flow.hartley import Hartley
 
-_THREADED_CELLS = 100_000  # a smaller transform ends before scipy's threads have woken
-_MODES_AT_ONCE = 4  # their recurrences overlap in the processor
+_GROUPS_AN_ITEM = 32  # of four modes, whose recurrences overlap in the processor
 
 
 @kernel
 def _divergence(column: int, worker: int, mesh: Mesh, velocity: np.ndarray, result: np.ndarray) -> None:
     base, u, v, w = column_start(mesh, column), velocity[0], velocity[1], velocity[2]
     for level in spans(GHOST, GHOST + mesh.nz):
-        at = level + base
+        at = padded(level + base)
+        fetch_ahead(velocity, 0, 3, at + mesh.x_stride)
         sideways = (u[at + mesh.x_stride] - u[at]) * mesh.per_dx + (
             v[at + mesh.y_stride] - v[at]
         ) * mesh.per_dy
@@ -26,34 +29,48 @@ def _divergence(column: int, worker: int, mesh: Mesh, velocity: np.ndarray, resu
 
 @kernel
 def _solve_modes(item: int, worker: int, modes: np.ndarray, pivots: np.ndarray, bands: np.ndarray) -> None:
-    """The Thomas algorithm in place. `modes` is indexed by mode, level, and real or imaginary part."""
-    first, nz = item * _MODES_AT_ONCE, modes.shape[1]
-    last = min(first + _MODES_AT_ONCE, modes.shape[0])
-    for k in range(nz):
-        lower, below = bands[0, k], max(k - 1, 0)
-        for mode in range(first, last):
-            for part in range(2):
-                modes[mode, k, part] = (modes[mode, k, part] - lower * modes[mode, below, part]) * pivots[
-                    mode, k
-                ]
-    for k in range(nz - 2, -1, -1):
-        for mode in range(first, last):
-            for part in range(2):
-                modes[mode, k, part] -= bands[1, k] * pivots[mode, k] * modes[mode, k + 1, part]
+    """The Thomas algorithm in place. `modes` and `pivots` are indexed by mode and level."""
+    count, nz = modes.shape
+    groups = (count + 3) // 4
+    for group in each(item * _GROUPS_AN_ITEM, min((item + 1) * _GROUPS_AN_ITEM, groups)):
+        i, j, k = group + groups, group + 2 * groups, group + 3 * groups
+        i, j, k = i if i < count else group, j if j < count else group, k if k < count else group
+        a, b, c, d = modes[group], modes[i], modes[j], modes[k]
+        of_a, of_b, of_c, of_d = pivots[group], pivots[i], pivots[j], pivots[k]
+        last = a[0] * of_a[0], b[0] * of_b[0], c[0] * of_c[0], d[0] * of_d[0]
+        a[0], b[0], c[0], d[0] = last
+        for n in range(1, nz):
+            lower = bands[0, n]
+            last = (
+                (a[n] - lower * last[0]) * of_a[n], (b[n] - lower * last[1]) * of_b[n],
+                (c[n] - lower * last[2]) * of_c[n], (d[n] - lower * last[3]) * of_d[n],
+            )  # fmt: skip
+            a[n], b[n], c[n], d[n] = last
+        for down in range(2, nz + 1):
+            n = max(nz - down, 0)
+            upper = bands[1, n]
+            last = (
+                a[n] - upper * of_a[n] * last[0], b[n] - upper * of_b[n] * last[1],
+                c[n] - upper * of_c[n] * last[2], d[n] - upper * of_d[n] * last[3],
+            )  # fmt: skip
+            a[n], b[n], c[n], d[n] = last
 
 
 @kernel
 def _spread(column: int, worker: int, mesh: Mesh, packed: np.ndarray, field: np.ndarray) -> None:
+    """Into a field, and without the factor that two transforms along each axis leave."""
+    scale = 1.0 / (mesh.global_nx * mesh.global_ny)
     base = column_start(mesh, column) + GHOST
     for level in spans(0, mesh.nz):
-        field[level + base] = packed[level + column * mesh.nz]
+        field[level + base] = scale * packed[level + column * mesh.nz]
 
 
 @kernel
 def _subtract_gradient(column: int, worker: int, mesh: Mesh, p: np.ndarray, velocity: np.ndarray) -> None:
     base, u, v, w = column_start(mesh, column), velocity[0], velocity[1], velocity[2]
     for level in spans(GHOST, GHOST + mesh.nz):
-        at = level + base
+        at = padded(level + base)
+        fetch_ahead(velocity, 0, 3, at)
         u[at] -= (p[at] - p[at - mesh.x_stride]) * mesh.per_dx
         v[at] -= (p[at] - p[at - mesh.y_stride]) * mesh.per_dy
         w[at] -= (p[at] - p[at - 1]) * mesh.per_dz_face[level]
@@ -65,17 +82,21 @@ class Projection:
     def __init__(self, block: Block, halos: Halos, dtype: np.dtype) -> None:
         self._block, self._halos, self._mesh = block, halos, block.mesh_in(dtype)
         self._pressure = block.fields(1, dtype)
-        self._divergence = np.empty(block.shape, dtype)
-        grid, (across, along), (i, j) = block.grid, block.split, block.place
+        self._divergence = block.team.zeros(block.shape, dtype)
+        team, grid, (across, along), (i, j) = block.team, block.grid, block.split, block.place
         row, line = [i * along + n for n in range(along)], [n * along + j for n in range(across)]
         levels = even_cuts(grid.nz, along)
-        waves_x, waves_y = even_cuts(grid.nx, along), even_cuts(grid.ny // 2 + 1, across)
+        waves_x, waves_y = even_cuts(grid.nx, along), even_cuts(grid.ny, across)
         self._to_y = Transpose(block.ranks, row, (1, block.cuts[1]), (2, levels))
         self._to_x = Transpose(block.ranks, line, (0, block.cuts[0]), (1, waves_y))
         self._to_z = Transpose(block.ranks, row, (2, levels), (0, waves_x))
         in_x = (2.0 / grid.dx * np.sin(np.pi * np.arange(*waves_x[j : j + 2]) / grid.nx)) ** 2
         in_y = (2.0 / grid.dy * np.sin(np.pi * np.arange(*waves_y[i : i + 2]) / grid.ny)) ** 2
-        self._bands, self._pivots = _factorize(np.add.outer(in_x, in_y).ravel(), block)
+        self._along_x, self._along_y = Hartley(team, 0, grid.nx, dtype), Hartley(team, 1, grid.ny, dtype)
+        bands, pivots = _factorize(np.add.outer(in_x, in_y).ravel(), block)
+        # A GPU's neighboring threads take neighboring modes, which must then lie side by side.
+        self._order: Any = "F" if team.is_gpu else "C"
+        self._bands, self._pivots = team.put(bands.astype(dtype)), team.put(pivots.astype(dtype, self._order))
 
     def project(self, velocity: np.ndarray) -> None:
         """Collective: make the stack of u, v, w free of divergence, and fill its halos."""
@@ -88,16 +109,14 @@ class Projection:
         self._halos.fill(velocity)
 
     def _solve(self) -> np.ndarray:
-        team, real = self._block.team, self._divergence.dtype
-        workers = team.size if self._divergence.size > _THREADED_CELLS else 1
-        waves = scipy.fft.rfft(self._to_y.forward(self._divergence), axis=1, workers=workers)
-        waves = scipy.fft.fft(self._to_x.forward(waves), axis=0, overwrite_x=True, workers=workers)
-        waves = np.ascontiguousarray(self._to_z.forward(waves))
-        modes = waves.view(real).reshape(*self._pivots.shape, 2)
-        _solve_modes(team, -(-len(modes) // _MODES_AT_ONCE), modes, self._pivots, self._bands)
-        waves = scipy.fft.ifft(self._to_z.backward(waves), axis=0, overwrite_x=True, workers=workers)
-        lines = scipy.fft.irfft(self._to_x.backward(waves), self._block.grid.ny, axis=1, workers=workers)
-        return self._to_y.backward(lines)
+        waves = self._along_x(self._to_x.forward(self._along_y(self._to_y.forward(self._divergence))))
+        waves = self._to_z.forward(waves)
+        modes = waves.reshape(self._pivots.shape).astype(waves.dtype, self._order, copy=False)
+        _solve_modes(
+            self._block.team, -(-len(modes) // (4 * _GROUPS_AN_ITEM)), modes, self._pivots, self._bands
+        )
+        waves = self._to_z.backward(modes.astype(waves.dtype, "C", copy=False).reshape(waves.shape))
+        return self._to_y.backward(self._along_y(self._to_x.backward(self._along_x(waves))))
 
 
 def _factorize(wavenumbers: np.ndarray, block: Block) -> tuple[np.ndarray, np.ndarray]:

@@ -12,8 +12,8 @@ import numpy as np
 from lcm.compute.crew import spans
 from lcm.compute.elementwise import maximum, minimum, where
 from lcm.compute.kernels import kernel, point
-from lcm.compute.lanes import Index, Real
-from lcm.domain.block import GHOST, Mesh, column_start
+from lcm.compute.lanes import Index, Real, padded
+from lcm.domain.block import GHOST, Mesh, column_start, fetch_ahead
 from lcm.flow.fluxes import Stencils, horizontal_flux, vertical_flux
 
 THETA, QV, TKE = 0, 1, 2
@@ -80,7 +80,12 @@ def scalar_stage(
             carried.fluxes[3 * scalar + 5],
         )
         for level in spans(GHOST, top):
-            at = level + base
+            at = padded(level + base)
+            fetch_ahead(now, scalar, 1, at + 3 * sx)
+            fetch_ahead(velocity, scalar % 3, 1, at + sx)
+            fetch_ahead(result, scalar, 1, at)
+            fetch_ahead(carried.old, scalar, 1, at)
+            fetch_ahead(carried.fluxes, 3 * scalar + 3, 3, at)
             west = _sideways(u, field, eddy, at, sx, half * mesh.per_dx)
             south = _sideways(v, field, eddy, at, sy, half * mesh.per_dy)
             below = vertical_flux(w[at], field, at, level, stencil.centers)
@@ -149,7 +154,11 @@ def find_limits(
     base, top = column_start(mesh, column), GHOST + mesh.nz
     for scalar in range(carried.old.shape[0]):
         for level in spans(GHOST, top):
-            at = level + base
+            at = padded(level + base)
+            fetch_ahead(carried.fluxes, 3 * scalar + 3, 3, at + mesh.x_stride)
+            fetch_ahead(carried.fluxes, scalar, 1, at + mesh.x_stride)
+            fetch_ahead(limits, 2 * scalar, 2, at + mesh.x_stride)
+            fetch_ahead(carried.old, scalar, 1, at + mesh.x_stride)
             low, extra = _split_fluxes(mesh, carried, scalar, at, level)
             here, near = carried.old[scalar][at], _neighbors(mesh, carried.old[scalar], at)
             below = where(mesh.per_dz_face[level] > 0.0, near[4], here)
@@ -197,7 +206,11 @@ def apply_limited(
     for scalar in range(carried.old.shape[0]):
         gains, losses = limits[2 * scalar], limits[2 * scalar + 1]
         for level in spans(GHOST, top):
-            at = level + base
+            at = padded(level + base)
+            fetch_ahead(carried.fluxes, 3 * scalar + 3, 3, at + mesh.x_stride)
+            fetch_ahead(carried.fluxes, scalar, 1, at + mesh.x_stride)
+            fetch_ahead(limits, 2 * scalar, 2, at + mesh.x_stride)
+            fetch_ahead(carried.old, scalar, 1, at + mesh.x_stride)
             low, extra = _split_fluxes(mesh, carried, scalar, at, level)
             gain, loss, into, out = (
                 gains[at],
@@ -224,6 +237,6 @@ def apply_unlimited(
     base, top = column_start(mesh, column), GHOST + mesh.nz
     for scalar in range(carried.old.shape[0]):
         for level in spans(GHOST, top):
-            at = level + base
+            at = padded(level + base)
             faces = _six_faces(mesh, carried.fluxes, 3 * scalar + 3, at)
             result[scalar][at] = carried.old[scalar][at] + step * _convergence(mesh, level, faces)

@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from lcm.case.settings import COURANT_LIMITS
-from lcm.compute.across import covered, lane_max, zero_lanes
-from lcm.compute.crew import spans
+from lcm.compute.across import covered, lane_max
+from lcm.compute.crew import leader, spans
 from lcm.compute.elementwise import maximum, minimum, where
 from lcm.compute.kernels import kernel, point
-from lcm.compute.lanes import Index, Real
+from lcm.compute.lanes import Index, Real, padded
 from lcm.domain.block import GHOST, Block, Mesh, column_start
 from lcm.errors import UnstableError
 
@@ -34,10 +34,14 @@ def _outflow(mesh: Mesh, velocity: np.ndarray, scalars: np.ndarray, at: Index, l
 def _largest_outflow(
     column: int, worker: int, mesh: Mesh, velocity: np.ndarray, scalars: np.ndarray, rates: np.ndarray
 ) -> None:
-    base, largest = column_start(mesh, column), zero_lanes()
+    base, largest = column_start(mesh, column), 0.0
     for level in spans(GHOST, GHOST + mesh.nz):
-        largest = maximum(largest, covered(_outflow(mesh, velocity, scalars, level + base, level), level))
-    rates[column] = lane_max(largest)
+        largest = maximum(
+            largest, covered(_outflow(mesh, velocity, scalars, padded(level + base), level), level)
+        )
+    rate = lane_max(largest)
+    if leader():
+        rates[column] = rate
 
 
 class Watch:
