@@ -6,15 +6,9 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import register_jitable
 
 from lcm.compute.lanes import Index, Lanes, Mask, Real, Span, constant, element, primitive
 from lcm.compute.plain import replaceable
-
-
-@register_jitable(inline="always")
-def zero_lanes() -> Real:
-    return 0.0
 
 
 def covered(value: Real, at: Index) -> Real:

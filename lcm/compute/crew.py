@@ -13,10 +13,10 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import lower_builtin, models, overload, register_jitable, register_model
+from numba.extending import lower_builtin, models, overload, register_model
 
 from lcm.compute.lanes import WIDTH, Index, Lanes, Mask, Span, make_span, primitive, span
-from lcm.compute.pipeline import PointCompiler
+from lcm.compute.pipeline import INLINED
 from lcm.compute.plain import replaceable
 
 
@@ -74,10 +74,21 @@ class Scratch(NamedTuple):
     per_slot: int
 
 
-@register_jitable(inline="always", _nrt=True)  # without that, numba refuses to return a view
 def room(scratch: Scratch, worker: int, first: int) -> np.ndarray:
-    """As many values, at least, as there are particles in the cell that starts at slot `first`."""
+    """A value for each slot from `first` to the end of its column. Use only those of your own cells."""
     return scratch.values[worker * scratch.per_worker + first * scratch.per_slot :]
+
+
+# numba's own inlining would serve here, but it then drops stores into views that it takes for dead.
+@primitive(room, lambda scratch, worker, first: scratch[0], types.Any, types.Integer, types.Integer)
+def _room(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    array, per_worker, per_slot = cgutils.unpack_tuple(builder, values[0], 3)
+    worker, first = (context.cast(builder, values[n], signature.args[n], types.intp) for n in (1, 2))
+    view = context.make_array(signature.return_type)(context, builder, array)
+    skipped = builder.add(builder.mul(worker, per_worker), builder.mul(first, per_slot))
+    view.data, view.nitems = builder.gep(view.data, [skipped]), builder.sub(view.nitems, skipped)
+    view.shape = cgutils.pack_array(builder, [view.nitems])
+    return view._getvalue()
 
 
 def _slide(values: np.ndarray, source: int, target: int, count: int) -> None:
@@ -88,8 +99,7 @@ def _slide(values: np.ndarray, source: int, target: int, count: int) -> None:
 
 
 def _on_cpu(function: Callable[..., Any], version: Callable[..., Any]) -> None:
-    options = {"forceinline": True, "_nrt": False, "no_cfunc_wrapper": True, "pipeline_class": PointCompiler}
-    overload(function, target="cpu", jit_options=options, strict=False)(lambda *kinds: version)
+    overload(function, target="cpu", jit_options=INLINED, strict=False)(lambda *kinds: version)
 
 
 _on_cpu(each, lambda first, stop: range(first, stop))

@@ -29,26 +29,24 @@ from lcm.compute.board import (
     rest,
 )
 from lcm.compute.cache import keep_on_disk
-from lcm.compute.pipeline import KernelCompiler, PointCompiler
+from lcm.compute.pipeline import INLINED, LINKED, OPTIONS, KernelCompiler
 
 if TYPE_CHECKING:
     from lcm.compute.threads import Team
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Without numba's runtime, arrays are passed with no reference counting.
-_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 _CHUNKS_PER_THREAD = 48  # enough to even out a cloud that fills few columns
 
 
 def point(function: Function) -> Function:
     """Make a plain function callable from kernels, where it is inlined."""
-    return register_jitable(forceinline=True, pipeline_class=PointCompiler, **_OPTIONS)(function)
+    return register_jitable(**INLINED)(function)
 
 
 def routine(function: Function) -> Function:
     """Like `point`, for a long function with several callers, which is better not inlined."""
-    return register_jitable(pipeline_class=PointCompiler, **_OPTIONS)(function)
+    return register_jitable(**LINKED)(function)
 
 
 def _body(item: int, worker: int, *arguments: Any) -> None:
@@ -102,7 +100,7 @@ class Kernel:
     @functools.cached_property
     def compiled(self) -> Any:
         work = point(_own_copy(_work, self.body, _body=self.body))
-        dispatcher = njit(nogil=True, pipeline_class=KernelCompiler, **_OPTIONS)(
+        dispatcher = njit(nogil=True, pipeline_class=KernelCompiler, **OPTIONS)(
             _own_copy(_launch, self.body, _work=work)
         )
         keep_on_disk(dispatcher, self.body.__module__)

@@ -51,3 +51,9 @@ class KernelCompiler(Compiler):
 
 class PointCompiler(KernelCompiler):
     library_type = _PointLibrary
+
+
+# Without numba's runtime, arrays are passed with no reference counting.
+OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+LINKED = OPTIONS | {"pipeline_class": PointCompiler}
+INLINED = LINKED | {"forceinline": True}

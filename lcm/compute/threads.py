@@ -20,6 +20,7 @@ from lcm.compute.board import (
     peek,
     rest,
 )
+from lcm.compute.crew import Scratch
 from lcm.compute.kernels import kernel
 
 _HUGE_PAGE = 2**21  # bytes
@@ -77,6 +78,11 @@ class Team:
         boundary = _HUGE_PAGE if size > _HUGE_PAGE // 8 else 64
         raw = np.zeros(size + 2 * boundary, np.uint8)
         return raw[-raw.ctypes.data % boundary :][:size].view(dtype).reshape(shape)
+
+    def scratch(self, longest: int, slots: int, dtype: Any) -> Scratch:
+        """For columns of at most `longest` slots, and `slots` in all."""
+        stride = longest + 128
+        return Scratch(self.zeros(self.size * stride, dtype), stride, 0)
 
     def put(self, value: Any) -> Any:
         """An array, or a tuple that holds some, where kernels can use it. The CPU makes no copy."""

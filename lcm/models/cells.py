@@ -7,7 +7,7 @@ from lcm.compute.threads import Team
 from lcm.domain.block import Block
 from lcm.domain.grid import Grid
 from lcm.domain.ranks import Ranks
-from lcm.particles.condensation import Air, Census
+from lcm.particles.air import Air, Census
 from lcm.particles.condenser import Condenser, condensation_rows
 from lcm.particles.release import Source, release
 from lcm.particles.store import Store
@@ -54,6 +54,6 @@ class Cells:
 
     def release(self, source: Source) -> None:
         """Haze in equilibrium. Its water comes on top of the vapor, so the humidity stays as given."""
-        release(source, self.store, self.air, self.census, self.condenser.rules)
+        release(source, self.store, self.air, self.condenser.rules)
         self.reset_air()
         self.condenser.take_stock(self.air)

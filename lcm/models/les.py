@@ -16,7 +16,7 @@ from lcm.flow.prescribed import PrescribedFlow
 from lcm.flow.scalars import QV, THETA, TKE
 from lcm.flow.solver import Flow
 from lcm.models.schemes import BulkScheme, ParticleScheme, Scheme
-from lcm.particles.condensation import Air
+from lcm.particles.air import Air
 from lcm.particles.population import Eddies, Population
 
 

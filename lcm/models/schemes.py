@@ -14,7 +14,7 @@ from lcm.bulk.water import Water
 from lcm.case.tables import Microphysics
 from lcm.compute.timers import Timers
 from lcm.domain.clock import Clock, ticks
-from lcm.particles.condensation import Air
+from lcm.particles.air import Air
 from lcm.particles.population import Eddies, Population
 
 

@@ -16,8 +16,8 @@ from lcm.compute.elementwise import single, where
 from lcm.compute.kernels import kernel, point
 from lcm.compute.lanes import Real
 from lcm.domain.block import GHOST, Mesh, column_start
+from lcm.particles.air import Air, cell_state
 from lcm.particles.collision import CELL, COLLECT, COLLECTOR, DONOR, KIND, TAKEN
-from lcm.particles.condensation import Air, cell_state
 from lcm.particles.store import DRY, RADIUS, SOLUTE, WEIGHT, Rows, Store, Z
 from lcm.physics.constants import CLOUDY_WATER, MASS_PER_CUBED_RADIUS
 from lcm.physics.koehler import activation_radius, activation_supersaturation, curvature, effective_solute

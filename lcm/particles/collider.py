@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from lcm.case.collision import MOST_SUBSTEPS, Collision
+from lcm.particles.air import Census
 from lcm.particles.collision import CELL, DRAW_BITS, RECORD_SIZE, UNDONE, Journal, Meeting, Method
 from lcm.particles.collision_all_pairs import all_pairs
 from lcm.particles.collision_impact import average_impact
 from lcm.particles.collision_kernel import CollisionKernel, collision_kernel
 from lcm.particles.collision_linear import linear_pairs
-from lcm.particles.condensation import Census
 from lcm.particles.store import Store
 from lcm.physics.fall_speed import Drag
 

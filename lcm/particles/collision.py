@@ -17,8 +17,8 @@ from lcm.compute.kernels import Kernel, kernel, point
 from lcm.compute.lanes import Index, Mask, Real
 from lcm.compute.random import Key, threefry, uniform
 from lcm.domain.block import GHOST, Mesh, column_start, global_column
+from lcm.particles.air import Census
 from lcm.particles.collision_kernel import CollisionKernel, kernel_bound, size_class
-from lcm.particles.condensation import Census
 from lcm.particles.store import DRY, RADIUS, SOLUTE, WEIGHT, Rows
 from lcm.physics.fall_speed import Drag
 

@@ -4,7 +4,8 @@ import numpy as np
 
 from lcm.case.tables import Condensation
 from lcm.domain.block import GHOST, column_start
-from lcm.particles.condensation import Air, Census, Rules, cell_state, condense, condense_apart
+from lcm.particles.air import Air, Census, cell_state
+from lcm.particles.condensation import TABLE_ROWS, Rules, Work, condense, condense_apart
 from lcm.particles.store import Store
 from lcm.physics.fall_speed import Drag
 
@@ -22,7 +23,7 @@ class Condenser:
         self.rules = Rules(
             step, settings.enabled, settings.solute, settings.accommodation, drag, settings.substeps
         )
-        self._tables = np.empty((store.block.team.size, 5, store.block.grid.nz + 16))
+        self._tables = store.block.team.zeros((store.block.team.size, TABLE_ROWS, store.block.grid.nz + 16))
 
     def take_stock(self, air: Air) -> None:
         """Renew the census, and what particles remember, after they were put in place from nowhere."""
@@ -41,9 +42,9 @@ class Condenser:
 
     def _launch(self, air: Air, rules: Rules, offsets: np.ndarray | None) -> None:
         store, block = self._store, self._store.block
-        shared = block.mesh, store.rows, air, self._census, rules, self._tables, store.real_scratch
+        work = Work(block.mesh, store.rows, air, self._census, rules, self._tables, store.real_room)
         own = store[_MEMORY] if self._remembers else offsets
         if own is None:
-            condense(block.team, block.columns, *shared)
+            condense(block.team, block.columns, work)
         else:
-            condense_apart(block.team, block.columns, *shared, own, self._remembers)
+            condense_apart(block.team, block.columns, work, own, self._remembers)

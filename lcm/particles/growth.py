@@ -2,22 +2,38 @@
 
 Haze that is close to its equilibrium takes one linearized step. All else takes adaptive fourth-order
 Rosenbrock steps, and should those run out, one implicit step found by bisection, which cannot fail.
+
+The radius is float64. Each change of it is worked out in float32 and in microns, whose rounding is
+some thousand times smaller than the tolerance.
 """
 
 from typing import NamedTuple
 
 from lcm.compute.across import any_lane
-from lcm.compute.elementwise import absolute, exp, full_like, log, maximum, minimum, negated, sqrt, where
+from lcm.compute.elementwise import (
+    absolute,
+    double,
+    exp,
+    full_like,
+    log,
+    maximum,
+    minimum,
+    negated,
+    single,
+    sqrt,
+    where,
+)
 from lcm.compute.kernels import point, routine
 from lcm.compute.lanes import Mask, Real
 from lcm.physics.fall_speed import Drag, fall_speed
-from lcm.physics.koehler import Medium, effective_solute, growth, ventilation
+from lcm.physics.koehler import Medium, effective_solute, growth, growth_with_water, ventilation
 
 # Changes of radius are measured against the thickness of the water shell, (r^3 - r_dry^3) / r^2.
 SHORT_CUT = 0.02  # the largest change that is linearized; its error is below 0.2 %
 TOLERANCE = 3e-4  # of one Rosenbrock step
 _ATTEMPTS = 300
 _GAMMA = 0.57282
+MICRON = 1e-6
 
 
 class Drop(NamedTuple):
@@ -33,37 +49,61 @@ class Bath(NamedTuple):
     drag: Drag
 
 
+class Fine(NamedTuple):
+    """A drop and its air in microns."""
+
+    radius: Real
+    water: Real  # r^3 - r_dry^3
+    solute: Real
+    medium: Medium
+
+
+@point
+def in_microns(radius: Real, drop: Drop, air: Medium) -> Fine:
+    water = maximum(single(radius * radius * radius - drop.dry) * MICRON**-3, 0.0)
+    scaled = Medium(air.curvature * MICRON**-1, air.diffusion * MICRON**-2, air.kinetic_length * MICRON**-1)
+    return Fine(single(radius) * MICRON**-1, water, single(drop.solute * MICRON**-3), scaled)
+
+
 @point
 def damped_time(slope: Real, time: Real) -> Real:
     """(exp(slope time) - 1) / slope for a negative slope, by a rational function within 3 %."""
     z = maximum(-slope * time, 0.0)
-    series = 1.0 + z * (0.5 + z * (1.0 / 6.0))
+    capped = minimum(z, 1e5)  # or its cube would overflow
+    series = 1.0 + capped * (0.5 + capped * (1.0 / 6.0))
     return time * series / (1.0 + z * series)
 
 
 @point
-def _shell(radius: Real, drop: Drop) -> Real:
+def _shell(fine: Fine) -> Real:
     """r^2 times the thickness of the water shell, kept above zero."""
-    return maximum(radius * radius * radius - drop.dry, 0.0) + 1e-3 * drop.solute
+    return fine.water + 1e-3 * fine.solute
 
 
 @point
-def _rate(radius: Real, drop: Drop, bath: Bath, boost: Real) -> Real:
-    gain, equilibrium, _, _ = growth(radius, drop.dry, drop.solute, bath.medium)
-    return boost * gain * (bath.supersaturation - equilibrium)
+def _rate(fine: Fine, change: Real, excess: Real, boost: Real) -> Real:
+    """dr/dt after a change of the radius."""
+    radius = fine.radius + change
+    water = maximum(fine.water + change * (3.0 * fine.radius * radius + change * change), 0.0)
+    gain, equilibrium, _, _ = growth_with_water(radius, water, fine.solute, fine.medium)
+    return boost * gain * (excess - equilibrium)
 
 
 @point
-def _linearize(
-    radius: Real, drop: Drop, bath: Bath, boost: Real, time: Real
-) -> tuple[Real, Real, Real, Mask]:
+def _linearize(fine: Fine, excess: Real, boost: Real, time: Real) -> tuple[Real, Real, Real, Mask]:
     """dr/dt, its slope, the linearized change over `time`, and whether that is the answer."""
-    gain, equilibrium, stiffness, per_path = growth(radius, drop.dry, drop.solute, bath.medium)
-    rate = boost * gain * (bath.supersaturation - equilibrium)
+    gain, equilibrium, stiffness, per_path = growth_with_water(*fine)
+    rate = boost * gain * (excess - equilibrium)
     slope = -boost * gain * stiffness - rate * per_path
     change = rate * damped_time(slope, time)
-    small = absolute(change) * radius * radius <= SHORT_CUT * _shell(radius, drop)
+    small = absolute(change) * (fine.radius * fine.radius) <= SHORT_CUT * _shell(fine)
     return rate, slope, change, small & (stiffness > 0.0)
+
+
+@point
+def _exact_rate(radius: Real, drop: Drop, bath: Bath, boost: Real) -> Real:
+    gain, equilibrium, _, _ = growth(radius, drop.dry, drop.solute, bath.medium)
+    return boost * gain * (bath.supersaturation - equilibrium)
 
 
 @routine
@@ -77,28 +117,26 @@ def bisect(low: Real, high: Real, start: Real, per_time: Real, drop: Drop, bath:
     """The implicit Euler step from `start`, known to lie in a bracket. Endless time gives equilibrium."""
     for _ in range(40):
         middle = sqrt(low * high)
-        short = (middle - start) * per_time < _rate(middle, drop, bath, boost)
+        short = (middle - start) * per_time < _exact_rate(middle, drop, bath, boost)
         low, high = where(short, middle, low), where(short, high, middle)
     return low
 
 
-@point
+@routine
 def _implicit_step(radius: Real, drop: Drop, bath: Bath, boost: Real, time: Real) -> Real:
-    grows = _rate(radius, drop, bath, boost) > 0.0
-    reach = radius + sqrt(boost * bath.medium.diffusion * (1.0 + bath.supersaturation) * time)
+    grows = _exact_rate(radius, drop, bath, boost) > 0.0
+    reach = radius + sqrt(double(boost) * bath.medium.diffusion * (1.0 + bath.supersaturation) * time)
     low, high = where(grows, radius, dry_radius(drop.dry)), where(grows, reach, radius)
     return bisect(low, high, radius, 1.0 / time, drop, bath, boost)
 
 
 @point
-def _rosenbrock_step(
-    radius: Real, rate: Real, slope: Real, step: Real, drop: Drop, bath: Bath, boost: Real
-) -> tuple:
+def _rosenbrock_step(fine: Fine, rate: Real, slope: Real, step: Real, excess: Real, boost: Real) -> tuple:
     """The change and its error, by the L-stable ROS4 of Hairer & Wanner (1996)."""
     scale = 1.0 / (1.0 / _GAMMA - step * slope)
     k1 = scale * step * rate
-    k2 = scale * (step * _rate(radius + 2.0 * k1, drop, bath, boost) - 7.137615036412310 * k1)
-    third = step * _rate(radius + 1.867943637803922 * k1 + 0.2344449711399156 * k2, drop, bath, boost)
+    k2 = scale * (step * _rate(fine, 2.0 * k1, excess, boost) - 7.137615036412310 * k1)
+    third = step * _rate(fine, 1.867943637803922 * k1 + 0.2344449711399156 * k2, excess, boost)
     k3 = scale * (third + 2.580708087951457 * k1 + 0.6515950076447975 * k2)
     k4 = scale * (third - 2.137148994382534 * k1 - 0.3214669691237626 * k2 - 0.6949742501781779 * k3)
     change = (
@@ -113,20 +151,22 @@ def _rosenbrock_step(
 @routine
 def integrate(radius: Real, drop: Drop, bath: Bath, left: Real, attempts: int) -> Real:
     """The radius after the time `left`, which is zero in lanes that are to stay as they are."""
-    boost, step = ventilation(radius, fall_speed(radius, bath.drag)), left
+    boost, step = ventilation(single(radius), fall_speed(single(radius), bath.drag)), left
     for _ in range(attempts):
-        rate, slope, change, settled = _linearize(radius, drop, bath, boost, left)
-        radius, left = where(settled & (left > 0.0), radius + change, radius), where(settled, 0.0, left)
+        fine = in_microns(radius, drop, bath.medium)
+        rate, slope, change, settled = _linearize(fine, bath.supersaturation, boost, left)
+        radius += double(where(settled & (left > 0.0), MICRON * change, 0.0))
+        left = where(settled, 0.0, left)
         if not any_lane(left > 0.0):
             return radius
         # The error estimate holds only if the step resolves the relaxation and the shell survives it.
-        shell = _shell(radius, drop) / (radius * radius)
+        shell = _shell(fine) / (fine.radius * fine.radius)
         pace = maximum(maximum(-0.4 * slope, slope), maximum(-2.5 * rate, rate) / shell)
         step = minimum(minimum(step, left), 1.0 / pace)
-        change, error = _rosenbrock_step(radius, rate, slope, step, drop, bath, boost)
-        room = TOLERANCE * shell / (error + 1e-30)
+        change, error = _rosenbrock_step(fine, rate, slope, step, bath.supersaturation, boost)
+        room = TOLERANCE * shell / (error + 1e-25)
         taken = (room >= 1.0) & (left > 0.0)
-        radius, left = where(taken, radius + change, radius), where(taken, left - step, left)
+        radius, left = radius + double(where(taken, MICRON * change, 0.0)), where(taken, left - step, left)
         if not any_lane(left > 0.0):
             return radius
         step *= minimum(maximum(0.2, 0.9 * sqrt(sqrt(room))), 6.0)
@@ -148,16 +188,20 @@ def _not_below_dry(new: Real, old: Real, dry: Real) -> Real:
 def koehler_step(radius: Real, dry: Real, solute: Real, bath: Bath, time: float) -> Real:
     """Hoffmann (2017), Eq. 2.30. The short cut leaves out ventilation, which haze does not feel."""
     drop = Drop(dry, effective_solute(dry, solute))
-    _, _, change, settled = _linearize(radius, drop, bath, 1.0, time)
-    new, pending = where(settled, radius + change, radius), negated(settled) & (radius > 0.0)
+    fine = in_microns(radius, drop, bath.medium)
+    _, _, change, settled = _linearize(fine, bath.supersaturation, 1.0, time)
+    new, pending = (
+        radius + double(where(settled, MICRON * change, 0.0)),
+        negated(settled) & (fine.radius > 0.0),
+    )
     if any_lane(pending):
-        new = integrate(new, drop, bath, where(pending, full_like(radius, time), 0.0), _ATTEMPTS)
+        new = integrate(new, drop, bath, where(pending, full_like(change, time), 0.0), _ATTEMPTS)
     return _not_below_dry(new, radius, dry)
 
 
 @point
 def analytic_step(radius: Real, dry: Real, bath: Bath, time: float) -> Real:
     """Hoffmann (2017), Eq. 2.31."""
-    boost = ventilation(radius, fall_speed(radius, bath.drag))
-    square = radius * radius + 2.0 * time * bath.supersaturation * bath.medium.diffusion * boost
+    boost = double(ventilation(single(radius), fall_speed(single(radius), bath.drag)))
+    square = radius * radius + 2.0 * time * bath.medium.diffusion * boost * bath.supersaturation
     return _not_below_dry(sqrt(maximum(square, 0.0)), radius, dry)

@@ -12,7 +12,7 @@ from lcm.case.turnover import Merging
 from lcm.compute.across import atomic_add
 from lcm.compute.crew import each
 from lcm.compute.kernels import kernel, point
-from lcm.particles.condensation import Census
+from lcm.particles.air import Census
 from lcm.particles.store import DRY, RADIUS, SOLUTE, WEIGHT, Rows, Store
 from lcm.physics.koehler import effective_solute
 

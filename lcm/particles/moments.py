@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from lcm.compute.across import lane_sum, zero_lanes
-from lcm.compute.crew import spans
+from lcm.compute.across import lane_sum
+from lcm.compute.crew import each, spans
 from lcm.compute.elementwise import float_bits, where
 from lcm.compute.kernels import kernel, point
 from lcm.compute.lanes import Real
@@ -21,7 +21,7 @@ BIN_EDGES = (_FIRST_BITS + (np.arange(_BINS + 1) << _BIN_SHIFT)).view(np.float64
 def _sum_cells(item: int, worker: int, rows: Rows, cells: np.ndarray, sums: np.ndarray) -> None:
     column, k = divmod(cells[item], rows.count.shape[1])
     stop = rows.first[column, k] + rows.count[column, k]
-    number = first = second = third = above_10 = above_20 = rain = zero_lanes()
+    number = first = second = third = above_10 = above_20 = rain = 0.0
     for at in spans(rows.first[column, k], stop):
         radius, weight = rows.wide[RADIUS][at], rows.wide[WEIGHT][at]
         term = where(radius > DROPLET_RADIUS, weight, 0.0)
@@ -31,8 +31,10 @@ def _sum_cells(item: int, worker: int, rows: Rows, cells: np.ndarray, sums: np.n
         above_10 += where(radius > _CLASS_EDGES[0], water, 0.0)
         above_20 += where(radius > _CLASS_EDGES[1], water, 0.0)
         rain += where(radius > _CLASS_EDGES[2], water, 0.0)
-    for n, lanes in enumerate((number, first, second, third, above_10, above_20, rain)):
-        sums[item, n] = lane_sum(lanes)
+    moments = lane_sum(number), lane_sum(first), lane_sum(second), lane_sum(third)
+    totals = (*moments, lane_sum(above_10), lane_sum(above_20), lane_sum(rain))
+    for n in each(0, len(totals)):
+        sums[item, n] = totals[n]
 
 
 def droplet_moments(store: Store, cells: np.ndarray, density: Real) -> dict[str, np.ndarray]:

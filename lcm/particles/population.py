@@ -12,16 +12,16 @@ from lcm.domain.block import Block
 from lcm.domain.clock import Clock, ticks
 from lcm.domain.grid import Reference
 from lcm.particles.activation import ACCOUNT, Activation
+from lcm.particles.air import Air, Census
 from lcm.particles.collider import Collider, kernel_of
 from lcm.particles.collision import RECORD_SIZE, Meeting
-from lcm.particles.condensation import Air, Census
 from lcm.particles.condenser import Condenser, condensation_rows
 from lcm.particles.rebin import Parcel, Rebinner
 from lcm.particles.release import Source, release
 from lcm.particles.splitting import Splits
 from lcm.particles.store import Store
 from lcm.particles.tracking import TRACKING_NARROW, TRACKING_WIDE, Tracker
-from lcm.particles.transport import Motion, move
+from lcm.particles.transport import Motion, Mover
 from lcm.particles.turnover import Household, Turnover
 from lcm.physics.fall_speed import drag
 
@@ -61,7 +61,7 @@ class Population:
 
         self._drag = drag(case.collision.fall_speed, reference.temperature, reference.pressure)
         self.condenser = Condenser(self.store, self.census, case.condensation, case.time.step, self._drag)
-        self._rebinner = Rebinner(self.store)
+        self._mover, self._rebinner = Mover(self.store), Rebinner(self.store)
         home = Household(
             self.store, self.census, self._rebinner, self.condenser, self.tracker, self._activation
         )
@@ -75,7 +75,7 @@ class Population:
     def release(self, air: Air) -> None:
         case = self._case
         source = Source(case.aerosol, case.particles, case.seed, filled_levels(case, self.block.grid))
-        release(source, self.store, air, self.census, self.condenser.rules)
+        release(source, self.store, air, self.condenser.rules)
         self.condenser.take_stock(air)
         if self.tracker:
             self.tracker.start()
@@ -109,7 +109,7 @@ class Population:
                 self._follow_large(self.tracker)
 
     def move(self, eddies: Eddies, number: int) -> None:
-        block, store, settings = self.block, self.store, self._case.particles
+        block, settings = self.block, self._case.particles
         with self._timers("transport"):
             motion = Motion(
                 self._case.time.step, stream(self._case.seed, Purpose.SUBGRID_VELOCITY, number),
@@ -117,8 +117,7 @@ class Population:
                 settings.interpolation == "trilinear",
                 eddies.wind, eddies.tke, eddies.viscosity, self._drag, block.grid.faces, self.fallout,
             )  # fmt: skip
-            scratch = store.real_scratch, store.whole_scratch
-            move(block.team, block.columns, block.mesh, store.rows, motion, self._rebinner.open(), *scratch)
+            self._mover.move(motion, self._rebinner.open())
         with self._timers("rebinning"):
             self.happenings.fallen = self._rebinner.deliver()
 

@@ -10,9 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from lcm.compute.across import atomic_add, atomic_swap
+from lcm.compute.crew import Scratch, each, leader, meet, room
 from lcm.compute.kernels import kernel, point
+from lcm.compute.lanes import prefetch
 from lcm.domain.block import Mesh
-from lcm.particles.store import ID, Rows, Store, slide, spread
+from lcm.particles.store import ID, Rows, Store, slide_cell, spread
 
 USED, ABROAD, CRAMPED = 0, 8, 16  # the counters, each in a cache line of its own
 
@@ -109,31 +111,57 @@ def _plan(rows: Rows, column: int, arrivals: np.ndarray, target: np.ndarray, res
     return spare >= 0
 
 
+@point
+def _fetch(rows: Rows, outbox: Outbox, record: int, slot: int) -> None:
+    for row in range(rows.wide.shape[0]):
+        prefetch(rows.wide[row], slot)
+    for row in range(rows.narrow.shape[0]):
+        prefetch(rows.narrow[row], slot)
+    prefetch(outbox.wide[record], 0)
+    prefetch(outbox.narrow[record], 0)
+    prefetch(outbox.following, record)
+
+
 @kernel
 def _settle(
-    column: int, worker: int, rows: Rows, outbox: Outbox, scratch: np.ndarray, respread: bool
+    column: int,
+    worker: int,
+    rows: Rows,
+    outbox: Outbox,
+    targets: np.ndarray,
+    scratch: Scratch,
+    respread: bool,
 ) -> None:
-    first, count, target = rows.first[column], rows.count[column], scratch[worker, 0]
+    first, count, target = rows.first[column], rows.count[column], targets[worker]
     levels, cells = first.size, column * first.size
-    if not _plan(rows, column, outbox.arrivals[cells : cells + levels], target, respread):
-        outbox.counters[CRAMPED] = 1
+    for k in each(0, levels):
+        if outbox.arrivals[cells + k]:
+            _fetch(rows, outbox, outbox.head[cells + k], first[k] + count[k])
+    if leader():
+        target[levels] = _plan(rows, column, outbox.arrivals[cells : cells + levels], target, respread)
+        if not target[levels]:
+            outbox.counters[CRAMPED] = 1
+    meet()
+    if not target[levels]:
         return
     for k in range(levels):
         if target[k] < first[k]:
-            slide(rows, first[k], target[k], count[k])
+            slide_cell(rows, first[k], target[k], count[k])
     for k in range(levels - 1, -1, -1):
         if target[k] > first[k]:
-            slide(rows, first[k], target[k], count[k])
+            slide_cell(rows, first[k], target[k], count[k])
+    meet()
+    for k in each(0, levels):
         first[k] = target[k]
-    for k in range(levels):
-        _append(rows, outbox, cells + k, first[k] + count[k], scratch[worker, 1])
+        _append(rows, outbox, cells + k, first[k] + count[k], room(scratch, worker, first[k]))
         count[k] += outbox.arrivals[cells + k]
         outbox.arrivals[cells + k] = 0
 
 
 class Rebinner:
     def __init__(self, store: Store) -> None:
-        self._store = store
+        self._store, team = store, store.block.team
+        self._targets = team.zeros((team.size, store.block.grid.nz + 16), np.int64)
         head, arrivals = np.zeros((2, store.rows.count.size), np.int64)
         self._outbox = self._allocate(0, head, arrivals, np.zeros(24, np.int64))
 
@@ -189,7 +217,17 @@ class Rebinner:
 
     def _settle(self) -> None:
         store, outbox = self._store, self._outbox
-        _settle(store.block.team, store.block.columns, store.rows, outbox, store.whole_scratch, False)
+        _settle(
+            store.block.team, store.block.columns, store.rows, outbox, self._targets, store.whole_room, False
+        )
         if outbox.counters[CRAMPED]:
             store.make_room((store.rows.count + outbox.arrivals.reshape(store.rows.count.shape)).sum(axis=1))
-            _settle(store.block.team, store.block.columns, store.rows, outbox, store.whole_scratch, True)
+            _settle(
+                store.block.team,
+                store.block.columns,
+                store.rows,
+                outbox,
+                self._targets,
+                store.whole_room,
+                True,
+            )

@@ -6,15 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from lcm.case.tables import Mode, ParticlesTable
-from lcm.compute.across import lane_sum, zero_lanes
-from lcm.compute.crew import leader, meet, spans
+from lcm.compute.across import covered, lane_sum
+from lcm.compute.crew import leader, spans
 from lcm.compute.elementwise import double, exp, log, single
 from lcm.compute.kernels import kernel
 from lcm.compute.lanes import WIDTH, Real, span
 from lcm.compute.random import Key, Purpose, stream, uniform
 from lcm.domain.block import GHOST, Mesh, column_start
 from lcm.particles.aerosol import Spectrum
-from lcm.particles.condensation import Air, Census, Rules, cell_state, give_to_particles, take_census
+from lcm.particles.air import Air, cell_state, give_to_particles
+from lcm.particles.condensation import Rules
 from lcm.particles.growth import Bath, Drop, bisect, dry_radius
 from lcm.particles.store import DRY, RADIUS, SOLUTE, WEIGHT, Rows, Store
 from lcm.physics.constants import MASS_PER_CUBED_RADIUS
@@ -51,7 +52,6 @@ def _wet(
     mesh: Mesh,
     rows: Rows,
     air: Air,
-    census: Census,
     rules: Rules,
     fresh: np.ndarray,
     highest: float,
@@ -61,7 +61,7 @@ def _wet(
         temperature, excess = cell_state(air, base + k, k)
         excess = excess if excess < highest else IN_SATURATED_AIR
         bath = Bath(excess, medium(temperature, air.pressure[k], 1.0), drag_at(rules.drag, k))
-        stop, cubes = rows.first[column, k] + rows.count[column, k], zero_lanes()
+        stop, cubes = rows.first[column, k] + rows.count[column, k], 0.0
         for at in spans(stop - fresh[column, k], stop):
             dry = rows.wide[DRY][at]
             radius = dry_radius(dry)
@@ -70,24 +70,20 @@ def _wet(
                 without_curvature = exp(log(dry - drop.solute * (1.0 + 1.0 / excess)) * (1.0 / 3.0))
                 radius = bisect(radius, without_curvature, radius, 0.0, drop, bath, 1.0)
             # Rounded up to a float32, in which the history keeps it.
-            rows.wide[RADIUS][at] = double(single(radius * (1.0 + 2.0**-24)))
-        meet()
-        for at in spans(stop - fresh[column, k], stop):
-            radius = rows.wide[RADIUS][at]
-            cubes += rows.wide[WEIGHT][at] * (radius * radius * radius - rows.wide[DRY][at])
+            rows.wide[RADIUS][at] = radius = double(single(radius * (1.0 + 2.0**-24)))
+            cubes += covered(rows.wide[WEIGHT][at] * (radius * radius * radius - dry), at)
         water = MASS_PER_CUBED_RADIUS * lane_sum(cubes)
-        take_census(rows, air, census, column, base + k, k)
         if leader():
             give_to_particles(air, base + k, k, water / air.mass[k])
 
 
-def wet(store: Store, air: Air, census: Census, rules: Rules, fresh: np.ndarray, highest: float) -> None:
+def wet(store: Store, air: Air, rules: Rules, fresh: np.ndarray, highest: float) -> None:
     """Bring the last `fresh` particles of each cell to equilibrium, with water from its vapor.
 
-    From the supersaturation `highest` on, they start as if at 95 %.
+    From the supersaturation `highest` on, they start as if at 95 %. The census is then out of date.
     """
     block = store.block
-    _wet(block.team, block.columns, block.mesh, store.rows, air, census, rules, fresh, highest)
+    _wet(block.team, block.columns, block.mesh, store.rows, air, rules, fresh, highest)
 
 
 def dry_particles(
@@ -111,14 +107,14 @@ def dry_particles(
         concentration = 2.0 * concentration * draws(stream(seed, Purpose.AEROSOL, draw=1), ids)
     dry = radius * radius * radius
     rows = {"weight": concentration * volume, "dry": dry, "solute": kappa * dry}
-    for axis, (name, (low, covered)) in enumerate(zip("xyz", parts, strict=True)):
-        fraction = low + covered * draws(stream(seed, Purpose.POSITION, draw=axis), ids)
+    for axis, (name, (low, extent)) in enumerate(zip("xyz", parts, strict=True)):
+        fraction = low + extent * draws(stream(seed, Purpose.POSITION, draw=axis), ids)
         rows[name] = np.minimum(np.floor(fraction * 2.0**24), 2.0**24 - 1.0) * 2.0**-24
-        rows["weight"] *= covered
+        rows["weight"] *= extent
     return rows
 
 
-def release(source: Source, store: Store, air: Air, census: Census, rules: Rules) -> None:
+def release(source: Source, store: Store, air: Air, rules: Rules) -> None:
     """A particle's id is its global cell times `per_cell`, plus its index there."""
     block, grid, per_cell = store.block, store.block.grid, source.particles.per_cell
     levels, spectrum = source.levels, Spectrum(source.aerosol, source.particles)
@@ -133,4 +129,4 @@ def release(source: Source, store: Store, air: Air, census: Census, rules: Rules
         store["id"][slots] = ids
         for name, values in rows.items():
             store[name][slots] = values
-    wet(store, air, census, rules, store.rows.count, 0.0)
+    wet(store, air, rules, store.rows.count, 0.0)

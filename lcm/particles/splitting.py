@@ -15,7 +15,7 @@ from lcm.compute.across import atomic_add
 from lcm.compute.crew import each
 from lcm.compute.kernels import kernel, point
 from lcm.domain.block import Mesh, global_column
-from lcm.particles.condensation import Census
+from lcm.particles.air import Census
 from lcm.particles.rebin import USED, Outbox, Parcel, Rebinner, post
 from lcm.particles.store import ID, RADIUS, WEIGHT, Rows, Store
 from lcm.physics.constants import MASS_PER_CUBED_RADIUS

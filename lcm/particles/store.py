@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from lcm.compute.across import atomic_add
-from lcm.compute.crew import Scratch, marked, spans
+from lcm.compute.crew import leader, marked, slide, spans
 from lcm.compute.kernels import kernel, point
-from lcm.compute.lanes import WIDTH, Whole, span
+from lcm.compute.lanes import Whole, prefetch
 from lcm.domain.block import Block
 
 # Every run has these float64 and float32 rows; logs add their own. `id` holds the bits of an int64.
@@ -19,6 +19,7 @@ WIDE = ("id", "weight", "radius", "dry", "solute")
 NARROW = ("x", "y", "z", "u", "v", "w")
 ID, WEIGHT, RADIUS, DRY, SOLUTE = range(5)
 X, Y, Z, U, V, W = range(6)
+AHEAD = 96  # slots by which a loop prefetches
 
 
 class Rows(NamedTuple):
@@ -39,23 +40,29 @@ def spread(before: Whole, total: Whole, spare: Whole) -> Whole:
 
 
 @point
-def slide(rows: Rows, source: int, target: int, count: int) -> None:
-    """Move a cell's particles, keeping their order. The two places may overlap."""
-    batches = (count + WIDTH - 1) // WIDTH
-    for n in range(batches):
-        at = span(WIDTH * (n if target < source else batches - 1 - n), count)
-        for row in range(rows.wide.shape[0]):
-            rows.wide[row][at + target] = rows.wide[row][at + source]
-        for row in range(rows.narrow.shape[0]):
-            rows.narrow[row][at + target] = rows.narrow[row][at + source]
+def fetch_particle(rows: Rows, slot: int) -> None:
+    """Prefetch the rows that transport does not stream through."""
+    for row in range(WEIGHT, rows.wide.shape[0]):
+        prefetch(rows.wide[row], slot)
+    for row in range(len(NARROW), rows.narrow.shape[0]):
+        prefetch(rows.narrow[row], slot)
+
+
+@point
+def slide_cell(rows: Rows, source: int, target: int, count: int) -> None:
+    for row in range(rows.wide.shape[0]):
+        slide(rows.wide[row], source, target, count)
+    for row in range(rows.narrow.shape[0]):
+        slide(rows.narrow[row], source, target, count)
 
 
 @kernel
 def _close_gaps(column: int, worker: int, rows: Rows) -> None:
     end = rows.edges[column]
     for k in range(rows.first.shape[1]):
-        slide(rows, rows.first[column, k], end, rows.count[column, k])
-        rows.first[column, k] = end
+        slide_cell(rows, rows.first[column, k], end, rows.count[column, k])
+        if leader():
+            rows.first[column, k] = end
         end += rows.count[column, k]
 
 
@@ -130,11 +137,9 @@ class Store:
     ) -> None:
         self.rows = Rows(wide, narrow, wide[ID].view(np.int64), first, count, edges)
         self._found = np.empty(wide.shape[1], np.int64)
-        # Scratch for each thread, with room for a whole column.
-        shape = self.block.team.size, 2, max(int(np.diff(edges).max()), self.block.grid.nz) + 128
-        self.real_scratch, self.whole_scratch = np.empty(shape), np.empty(shape, np.int64)
         self.real_room, self.whole_room = (
-            Scratch(np.empty(shape[0] * shape[2], dtype), shape[2], 0) for dtype in (np.float64, np.int64)
+            self.block.team.scratch(int(np.diff(edges).max()), wide.shape[1], dtype)
+            for dtype in (np.float64, np.int64)
         )
 
     def slots(self, columns: slice = slice(None)) -> np.ndarray:

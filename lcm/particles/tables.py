@@ -7,8 +7,8 @@ from lcm.compute.random import Purpose, stream
 from lcm.domain.block import GHOST, column_start
 from lcm.particles import merging
 from lcm.particles.activation import ITEMS, WITH_ACTIVATED, WITH_UNACTIVATED
+from lcm.particles.air import Air, cell_state
 from lcm.particles.collision import CELL, COLLECTOR, DONOR, KIND, TAKEN
-from lcm.particles.condensation import Air, cell_state
 from lcm.particles.moments import droplet_moments
 from lcm.particles.rebin import Parcel
 from lcm.particles.release import draws

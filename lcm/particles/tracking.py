@@ -12,9 +12,9 @@ from lcm.compute.crew import marked, spans
 from lcm.compute.kernels import kernel, point
 from lcm.compute.random import Purpose, stream
 from lcm.domain.block import GHOST, Mesh, column_start
+from lcm.particles.air import Census
 from lcm.particles.collision import COLLECTOR, DONOR, KIND, SHARE, TAKEN, Meeting
 from lcm.particles.collision_kernel import pair_kernel
-from lcm.particles.condensation import Census
 from lcm.particles.release import draws
 from lcm.particles.splitting import Splits
 from lcm.particles.store import ID, RADIUS, WEIGHT, Rows, Store

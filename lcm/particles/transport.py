@@ -9,19 +9,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lcm.compute.across import atomic_add
-from lcm.compute.crew import marked, spans
-from lcm.compute.elementwise import exp, maximum, minimum, single, sqrt, where
+from lcm.compute.across import atomic_add, lane_sum
+from lcm.compute.crew import Scratch, each, leader, marked, meet, room, spans, take_number
+from lcm.compute.elementwise import double, exp, maximum, minimum, single, sqrt, where
 from lcm.compute.kernels import kernel, point
-from lcm.compute.lanes import Index, Real
+from lcm.compute.lanes import WIDE, Index, Mask, Real, prefetch
 from lcm.compute.random import Key, three_normals
-from lcm.domain.block import GHOST, HALO, Mesh, column_start
+from lcm.domain.block import GHOST, HALO, Mesh, column_start, fetch_ahead
 from lcm.particles.rebin import USED, Outbox, post, send_abroad, take_out
-from lcm.particles.store import DRY, RADIUS, WEIGHT, Rows, U, V, W, X, Y, Z
+from lcm.particles.store import AHEAD, DRY, RADIUS, WEIGHT, Rows, Store, U, V, W, X, Y, Z, fetch_particle
 from lcm.particles.wind import face_wind, trilinear_wind
 from lcm.physics.constants import MASS_PER_CUBED_RADIUS
 from lcm.physics.fall_speed import Drag, drag_at, fall_speed
 
+_KEEP, _KICK, _FALLEN, _TABLE_ROWS = range(4)  # rows of a thread's table, by level
 _BELOW_ONE = 1.0 - 2.0**-24  # the largest float32 fraction
 
 
@@ -45,19 +46,18 @@ def _memory(mesh: Mesh, motion: Motion, base: int, scratch: np.ndarray) -> None:
     for level in spans(0, mesh.nz):
         tke = motion.tke[level + base]
         keep = exp(-motion.step * tke / motion.viscosity[level + base])  # Eqs. 2.28 and 2.29
-        scratch[0][level], scratch[1][level] = keep, sqrt((1.0 - keep * keep) * tke)
+        scratch[_KEEP][level], scratch[_KICK][level] = keep, sqrt((1.0 - keep * keep) * tke)
 
 
 @point
-def _kick(rows: Rows, key: Key, at: Index, keep: float, size: float) -> None:
-    """Soelch & Kaercher (2010); Eq. 2.27."""
-    first, second, third = three_normals(key, rows.ids[at])
-    u, v, w = rows.narrow[U], rows.narrow[V], rows.narrow[W]
-    u[at], v[at], w[at] = (
-        keep * u[at] + size * first,
-        keep * v[at] + size * second,
-        keep * w[at] + size * third,
-    )
+def _subgrid_velocity(rows: Rows, motion: Motion, at: Index, keep: float, size: float) -> tuple:
+    """Renewed as by Soelch & Kaercher (2010); Eq. 2.27."""
+    u, v, w = rows.narrow[U][at], rows.narrow[V][at], rows.narrow[W][at]
+    if motion.subgrid:
+        first, second, third = three_normals(motion.key, rows.ids[at])
+        u, v, w = keep * u + size * first, keep * v + size * second, keep * w + size * third
+        rows.narrow[U][at], rows.narrow[V][at], rows.narrow[W][at] = u, v, w
+    return u, v, w
 
 
 @point
@@ -72,19 +72,22 @@ def _within(
 
 
 @point
-def _move_stayers(mesh: Mesh, rows: Rows, motion: Motion, at: Index, cell: int, k: int) -> Real:
-    """Returns a bit for each particle that would leave the cell, and leaves those where they are."""
+def _move_stayers(
+    mesh: Mesh, rows: Rows, motion: Motion, at: Index, cell: int, k: int, memory: np.ndarray
+) -> Mask:
+    """Returns which particles would leave the cell, and leaves those where they are."""
     x, y, z, step = rows.narrow[X], rows.narrow[Y], rows.narrow[Z], motion.step
-    rise = rows.narrow[W][at]
+    prefetch(rows.ids, at + AHEAD)
+    prefetch(rows.wide[RADIUS], at + AHEAD)
+    fetch_ahead(rows.narrow, X, 3, at)
+    fetch_ahead(rows.narrow, U, 3, at)
+    fall = np.float32(0.0)
     if motion.settling:
-        rise -= fall_speed(single(rows.wide[RADIUS][at]), drag_at(motion.drag, k))
-    new_x, low_x, high_x = _within(
-        x[at], rows.narrow[U][at], motion.wind[0], cell, mesh.x_stride, step * mesh.per_dx
-    )
-    new_y, low_y, high_y = _within(
-        y[at], rows.narrow[V][at], motion.wind[1], cell, mesh.y_stride, step * mesh.per_dy
-    )
-    new_z, low_z, high_z = _within(z[at], rise, motion.wind[2], cell, 1, step * mesh.per_dz[GHOST + k])
+        fall = fall_speed(single(rows.wide[RADIUS][at]), drag_at(motion.drag, k))
+    u, v, w = _subgrid_velocity(rows, motion, at, memory[_KEEP, k], memory[_KICK, k])
+    new_x, low_x, high_x = _within(x[at], u, motion.wind[0], cell, mesh.x_stride, step * mesh.per_dx)
+    new_y, low_y, high_y = _within(y[at], v, motion.wind[1], cell, mesh.y_stride, step * mesh.per_dy)
+    new_z, low_z, high_z = _within(z[at], w - fall, motion.wind[2], cell, 1, step * mesh.per_dz[GHOST + k])
     leaves = (minimum(minimum(low_x, low_y), low_z) < 0.0) | (maximum(maximum(high_x, high_y), high_z) >= 1.0)
     leaves |= motion.trilinear
     x[at], y[at], z[at] = (
@@ -107,7 +110,7 @@ def _locate(mesh: Mesh, faces: np.ndarray, k: int, height: float) -> tuple[int, 
 
 @point
 def _wrap(index: int, place: float, cells: int) -> tuple[int, float]:
-    whole = math.floor(place)
+    whole = int(math.floor(place))  # noqa: RUF046 (on a GPU, floor gives a float)
     index += whole
     return index if 0 <= index < cells else index % cells, min(place - whole, _BELOW_ONE)
 
@@ -115,9 +118,10 @@ def _wrap(index: int, place: float, cells: int) -> tuple[int, float]:
 @point
 def _move_leaver(
     mesh: Mesh, motion: Motion, outbox: Outbox, record: int, place: tuple[int, int, int], k: int
-) -> None:
+) -> float:
+    """Returns the water [kg] that reaches the ground."""
     (column, base, row), own, step, faces = place, outbox.narrow[record], motion.step, motion.faces
-    x, y, z = np.float64(own[X]), np.float64(own[Y]), np.float64(own[Z])
+    x, y, z = double(own[X]), double(own[Y]), double(own[Z])
     radius = outbox.wide[record, RADIUS]
     fall = fall_speed(radius, drag_at(motion.drag, k)) if motion.settling else 0.0
     height = faces[k] + z * (faces[k + 1] - faces[k])
@@ -129,7 +133,7 @@ def _move_leaver(
         guess_x = min(max(x + (u + own[U]) * step * mesh.per_dx, -reach), reach + _BELOW_ONE)
         guess_y = min(max(y + (v + own[V]) * step * mesh.per_dy, -reach), reach + _BELOW_ONE)
         level, guess_z = _locate(mesh, faces, k, height + (w + own[W] - fall) * step)
-        i, j = math.floor(guess_x), math.floor(guess_y)
+        i, j = int(math.floor(guess_x)), int(math.floor(guess_y))  # noqa: RUF046
         there = base + i * mesh.x_stride + j * mesh.y_stride + level
         later = face_wind(mesh, motion.wind, there, guess_x - i, guess_y - j, guess_z)
         u, v, w = 0.5 * (u + later[0]), 0.5 * (v + later[1]), 0.5 * (w + later[2])
@@ -144,40 +148,91 @@ def _move_leaver(
     level, own[Z] = _locate(mesh, faces, k, height)
     if height >= 0.0 or not motion.settling:
         post(mesh, outbox, record, i, j, level)
-        return
+        return 0.0
     water = radius * radius * radius - outbox.wide[record, DRY]
-    motion.fallout[column] += MASS_PER_CUBED_RADIUS * outbox.wide[record, WEIGHT] * water
     send_abroad(outbox, record, -1 - (i * mesh.global_ny + j))
+    return MASS_PER_CUBED_RADIUS * outbox.wide[record, WEIGHT] * water
+
+
+@point
+def _put_in_order(slots: np.ndarray, count: int) -> None:
+    """A GPU's threads list them in any order."""
+    for known in range(1, count):
+        slot, place = slots[known], known
+        while place > 0 and slots[place - 1] > slot:
+            slots[place] = slots[place - 1]
+            place -= 1
+        slots[place] = slot
 
 
 @kernel
-def move(
+def _move(
     column: int,
     worker: int,
     mesh: Mesh,
     rows: Rows,
     motion: Motion,
     outbox: Outbox,
-    reals: np.ndarray,
-    wholes: np.ndarray,
+    tables: np.ndarray,
+    counters: np.ndarray,
+    scratch: Scratch,
 ) -> None:
+    """A thread's `counters` are each level's leavers, and then the column's. They are left at zero."""
     base, first, count = column_start(mesh, column) + GHOST, rows.first[column], rows.count[column]
-    memory, slots, levels, leavers = reals[worker], wholes[worker, 0], wholes[worker, 1], 0
+    table, leavers, slots, top = tables[worker], counters[worker], room(scratch, worker, first[0]), mesh.nz
     if motion.subgrid:
-        _memory(mesh, motion, base, memory)
-    for k in range(mesh.nz):
+        _memory(mesh, motion, base, table)
+    meet()
+    for k in range(top):
         stop = first[k] + count[k]
-        for at in spans(first[k], stop):
-            if motion.subgrid:
-                _kick(rows, motion.key, at, memory[0, k], memory[1, k])
-            for slot in marked(_move_stayers(mesh, rows, motion, at, base + k, k), at):
-                slots[leavers], levels[leavers] = slot, k
-                leavers += 1
-    records = atomic_add(outbox.counters, USED, leavers)
-    for n in range(leavers - 1, -1, -1):
-        k = levels[n]
-        count[k] -= 1
-        take_out(rows, outbox, slots[n], first[k] + count[k], records + n)
+        for at in spans(first[k], stop, WIDE):
+            for slot in marked(_move_stayers(mesh, rows, motion, at, base + k, k, table), at):
+                slots[first[k] - first[0] + take_number(leavers, k)] = slot
+                take_number(leavers, top)
+                fetch_particle(rows, slot)
+                fetch_particle(rows, stop - 1)
+    meet()
+    if leader():
+        leavers[top] = atomic_add(outbox.counters, USED, leavers[top])
+    meet()
     place = column, base, column // mesh.ny
-    for n in range(leavers):
-        _move_leaver(mesh, motion, outbox, records + n, place, levels[n])
+    for k in each(0, top):
+        own, fallen = slots[first[k] - first[0] :], 0.0
+        _put_in_order(own, leavers[k])
+        while leavers[k]:
+            leavers[k] -= 1
+            count[k] -= 1
+            record = take_number(leavers, top)
+            take_out(rows, outbox, own[leavers[k]], first[k] + count[k], record)
+            fallen += _move_leaver(mesh, motion, outbox, record, place, k)
+        table[_FALLEN, k] = fallen
+    meet()
+    water = 0.0
+    for level in spans(0, top):
+        water += table[_FALLEN][level]
+    total = lane_sum(water)
+    if leader():
+        motion.fallout[column] += total
+        leavers[top] = 0
+
+
+class Mover:
+    def __init__(self, store: Store) -> None:
+        self._store, team, levels = store, store.block.team, store.block.grid.nz + 16
+        self._scratch = (
+            team.zeros((team.size, _TABLE_ROWS, levels)),
+            team.zeros((team.size, levels), np.int64),
+        )
+
+    def move(self, motion: Motion, outbox: Outbox) -> None:
+        store, block = self._store, self._store.block
+        _move(
+            block.team,
+            block.columns,
+            block.mesh,
+            store.rows,
+            motion,
+            outbox,
+            *self._scratch,
+            store.whole_room,
+        )

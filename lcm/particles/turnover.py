@@ -9,7 +9,7 @@ from lcm.case.settings import LesCase
 from lcm.case.turnover import Injection
 from lcm.domain.clock import Clock
 from lcm.particles.activation import Activation
-from lcm.particles.condensation import Air, Census
+from lcm.particles.air import Air, Census
 from lcm.particles.condenser import Condenser
 from lcm.particles.injection import add_dry_aerosol, newest
 from lcm.particles.merging import ClearAir, Merger
@@ -79,10 +79,10 @@ class Turnover:
         self._free_serial += table.per_cell
 
     def _inject(self, air: Air, table: Injection, serial: int) -> None:
-        store, census, rebinner, condenser, tracker, activation = self._home
+        store, _, rebinner, condenser, tracker, activation = self._home
         fresh = add_dry_aerosol(table, store, rebinner, (self._numbering, serial), self._case.seed, air.mass)
         # Near saturation a giant nucleus would start as a raindrop, which it needs hours to become.
-        wet(store, air, census, condenser.rules, fresh, IN_SATURATED_AIR)
+        wet(store, air, condenser.rules, fresh, IN_SATURATED_AIR)
         slots = newest(store, fresh)
         condenser.introduce(air, slots)
         if tracker:

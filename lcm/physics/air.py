@@ -44,6 +44,13 @@ def supersaturation(temperature: Real, qv: Real, pressure: Real) -> Real:
 
 
 @point
+def vapor_at(temperature: Real, excess: Real, pressure: Real) -> Real:
+    """The qv that gives a supersaturation."""
+    partial = (1.0 + excess) * saturation_pressure(temperature)
+    return MOLAR_MASS_RATIO * partial / (pressure - partial)
+
+
+@point
 def surface_tension(temperature: Real) -> Real:
     """Of water [N/m] (Eq. 2.42)."""
     return 7.61e-2 - 1.55e-4 * (temperature - 273.15)

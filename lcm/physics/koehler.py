@@ -101,8 +101,12 @@ def growth(radius: Real, dry: Real, solute: Real, air: Medium) -> tuple[Real, Re
     Returns gain [m/s], equilibrium, d(equilibrium)/dr and -d ln(gain)/dr [1/m]. The water activity is
     not linearized, so that it holds for haze in dry air; the Kelvin factor is taken to second order.
     """
-    square = radius * radius
-    water = maximum(square * radius - dry, 0.0)
+    return growth_with_water(radius, maximum(radius * radius * radius - dry, 0.0), solute, air)
+
+
+@point
+def growth_with_water(radius: Real, water: Real, solute: Real, air: Medium) -> tuple[Real, Real, Real, Real]:
+    """`growth`, given r^3 - r_dry^3. Nothing in it cancels, so float32 will do, in any one unit of length."""
     solution, path = water + solute, radius + air.kinetic_length
     shared = 1.0 / (solution * radius * path)  # one division serves for three
     per_solution, per_radius, per_path = (
@@ -111,7 +115,7 @@ def growth(radius: Real, dry: Real, solute: Real, air: Medium) -> tuple[Real, Re
         shared * solution * radius,
     )
     activity, kelvin = water * per_solution, air.curvature * per_radius
-    factor = 1.0 + kelvin * (1.0 + 0.5 * kelvin)
-    dilution = 3.0 * square * per_solution * (solute * per_solution)
-    slope = dilution * factor - activity * kelvin * (1.0 + kelvin) * per_radius
-    return air.diffusion * per_path, activity * factor - 1.0, slope, per_path
+    rise, lowering = kelvin * (1.0 + 0.5 * kelvin), solute * per_solution
+    dilution = 3.0 * radius * radius * per_solution * lowering
+    slope = dilution * (1.0 + rise) - activity * kelvin * (1.0 + kelvin) * per_radius
+    return air.diffusion * per_path, activity * rise - lowering, slope, per_path

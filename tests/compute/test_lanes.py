@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from lcm.compute.across import atomic_add, covered, lane_max, lane_sum, zero_lanes
+from lcm.compute.across import atomic_add, covered, lane_max, lane_sum
 from lcm.compute.cache import source_digest
 from lcm.compute.crew import spans
 from lcm.compute.elementwise import exp, log, maximum
@@ -15,7 +15,7 @@ from lcm.particles.release import draws
 
 @kernel
 def functions(item, worker, x, count, results):
-    total = most = zero_lanes()
+    total = most = 0.0
     for at in spans(0, count):
         results[0][at], results[1][at] = exp(x[at]), log(x[at] * x[at])
         total, most = total + covered(x[at] + 1.0, at), maximum(most, x[at] * x[at])

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lcm.case.box import BoxCase
-from lcm.compute.across import lane_max, zero_lanes
+from lcm.compute.across import lane_max
 from lcm.compute.crew import spans
 from lcm.compute.elementwise import maximum
 from lcm.compute.kernels import kernel
@@ -19,7 +19,6 @@ from lcm.models.box.spectra import mass_of, radius_of
 from lcm.models.box.turnover import BoxTurnover
 from lcm.particles.collider import Collider, kernel_of
 from lcm.particles.collision import Meeting
-from lcm.particles.condensation import Census
 from lcm.particles.store import WEIGHT, Rows, Store
 from lcm.physics.fall_speed import Drag, drag
 
@@ -41,7 +40,7 @@ def air_of(case: BoxCase) -> Drag:
 
 @kernel
 def _find_heaviest(member: int, worker: int, rows: Rows, census: Census) -> None:
-    heaviest = zero_lanes()
+    heaviest = 0.0
     for at in spans(rows.first[member, 0], rows.first[member, 0] + rows.count[member, 0]):
         heaviest = maximum(heaviest, rows.wide[WEIGHT][at])
     census.heaviest[member, 0] = lane_max(heaviest)

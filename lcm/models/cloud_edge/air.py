@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from lcm.particles.condensation import vapor_at
-from lcm.physics.air import exner
+from lcm.physics.air import exner, vapor_at
 from lcm.physics.koehler import activation_radius, curvature
 
 PRESSURE = 946e2  # Pa

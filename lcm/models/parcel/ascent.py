@@ -9,7 +9,7 @@ from lcm.domain.clock import ticks
 from lcm.models.parcel.parcels import MEASURES, Parcels
 from lcm.models.result import Result, Tick
 from lcm.output.netcdf import Fixed
-from lcm.particles.condensation import vapor_at
+from lcm.physics.air import vapor_at
 
 _TICK_WORK = 20_000  # particle steps between two looks at the clock and the signals
 

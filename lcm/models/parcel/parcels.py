@@ -15,9 +15,9 @@ from lcm.domain.block import GHOST, Mesh, column_start
 from lcm.domain.clock import Clock, ticks
 from lcm.errors import RunError
 from lcm.models.cells import Cells
+from lcm.particles.air import Air, Census, cell_state
 from lcm.particles.collider import Collider, kernel_of
 from lcm.particles.collision import Meeting
-from lcm.particles.condensation import Air, Census, cell_state
 from lcm.particles.release import Source
 from lcm.particles.store import DRY, RADIUS, SOLUTE, WEIGHT, Rows
 from lcm.physics.air import MOLAR_MASS_RATIO, virtual_excess

@@ -1,0 +1,57 @@
+"""What the particles and the air of a cell know of each other."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lcm.compute.elementwise import double, maximum
+from lcm.compute.kernels import point
+from lcm.compute.lanes import Index, Real
+from lcm.physics.air import supersaturation
+from lcm.physics.constants import HEAT_CAPACITY, LATENT_HEAT
+
+HEATING = LATENT_HEAT / HEAT_CAPACITY
+
+
+class Air(NamedTuple):
+    """The fields and profiles that particles change or feel."""
+
+    theta: np.ndarray  # less `base`
+    qv: np.ndarray
+    old_theta: np.ndarray  # before the flow's step
+    old_qv: np.ndarray
+    ql: np.ndarray
+    remainder: np.ndarray  # the parts of theta and qv that their precision could not hold
+    base: float
+    pressure: np.ndarray  # by level, from 0
+    exner: np.ndarray
+    mass: np.ndarray  # of a cell's dry air
+
+
+class Census(NamedTuple):
+    """By column and level, what the particles of a cell come to."""
+
+    water: np.ndarray  # kg
+    largest: np.ndarray  # radius
+    heaviest: np.ndarray  # no weight is larger
+
+
+@point
+def cell_state(air: Air, at: Index, level: Index) -> tuple[Real, Real]:
+    """Temperature and supersaturation."""
+    temperature = (double(air.theta[at]) + air.base) * air.exner[level]
+    return temperature, supersaturation(temperature, maximum(double(air.qv[at]), 0.0), air.pressure[level])
+
+
+@point
+def _add(field: np.ndarray, remainder: np.ndarray, at: Index, change: Real) -> None:
+    total, old = double(remainder[at]) + change, double(field[at])
+    field[at] = old + total
+    remainder[at] = total - (double(field[at]) - old)
+
+
+@point
+def give_to_particles(air: Air, at: Index, level: Index, water: Real) -> None:
+    """Take `water` [kg/kg] from a cell's vapor and leave it the latent heat (Eqs. 2.32 and 2.33)."""
+    _add(air.theta, air.remainder[0], at, HEATING * water / air.exner[level])
+    _add(air.qv, air.remainder[1], at, -water)
