@@ -17,6 +17,7 @@ from lcm.domain.ranks import Ranks
 from lcm.models.box.sampling import sample
 from lcm.models.box.spectra import mass_of, radius_of
 from lcm.models.box.turnover import BoxTurnover
+from lcm.particles.air import Census
 from lcm.particles.collider import Collider, kernel_of
 from lcm.particles.collision import Meeting
 from lcm.particles.store import WEIGHT, Rows, Store
