@@ -1,6 +1,6 @@
 """Removes the divergence: Hartley transforms in y and x, and a tridiagonal solve in z."""
 
-from typing import Any
+from typing import Literal
 
 import numpy as np
 
@@ -95,7 +95,7 @@ class Projection:
         self._along_x, self._along_y = Hartley(team, 0, grid.nx, dtype), Hartley(team, 1, grid.ny, dtype)
         bands, pivots = _factorize(np.add.outer(in_x, in_y).ravel(), block)
         # A GPU's neighboring threads take neighboring modes, which must then lie side by side.
-        self._order: Any = "F" if team.is_gpu else "C"
+        self._order: Literal["C", "F"] = "F" if team.is_gpu else "C"
         self._bands, self._pivots = team.put(bands.astype(dtype)), team.put(pivots.astype(dtype, self._order))
 
     def project(self, velocity: np.ndarray) -> None:
