@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from lcm.compute.across import any_lane, atomic_add
-from lcm.compute.crew import marked, spans
+from lcm.compute.crew import each, marked, spans
 from lcm.compute.elementwise import single, where
 from lcm.compute.kernels import kernel, point
 from lcm.compute.lanes import Real
 from lcm.domain.block import GHOST, Mesh, column_start
 from lcm.particles.air import Air, cell_state
-from lcm.particles.collision import CELL, COLLECT, COLLECTOR, DONOR, KIND, TAKEN
+from lcm.particles.collision import BATCH, CELL, COLLECT, COLLECTOR, DONOR, KIND, TAKEN, batches, cell_stop
 from lcm.particles.store import DRY, RADIUS, SOLUTE, WEIGHT, Rows, Store, Z
 from lcm.physics.constants import CLOUDY_WATER, MASS_PER_CUBED_RADIUS
 from lcm.physics.koehler import activation_radius, activation_supersaturation, curvature, effective_solute
@@ -205,17 +205,23 @@ def _merge(books: Books, record: np.ndarray, kelvin: float, excess: float, heigh
     _judge(books, slot, DIFFUSION if enough else SUBCRITICAL, product, air, diffusion)
 
 
-@kernel
-def _after_collision(
-    event: int, worker: int, mesh: Mesh, rows: Rows, air: Air, books: Books, events: np.ndarray
-) -> None:
-    record = events[event]
+@point
+def _enter(mesh: Mesh, rows: Rows, air: Air, books: Books, record: np.ndarray) -> None:
     column, k = divmod(int(record[CELL]), mesh.nz)
     temperature, excess = cell_state(air, column_start(mesh, column) + GHOST + k, k)
     _merge(books, record, curvature(temperature), excess, _height(rows, books, int(record[COLLECTOR]), k))
     if record[KIND] != COLLECT:
         for row in range(len(ACCOUNT)):
             books.account[row, int(record[DONOR])] = books.account[row, int(record[COLLECTOR])]
+
+
+@kernel
+def _after_collision(
+    batch: int, worker: int, mesh: Mesh, rows: Rows, air: Air, books: Books, events: np.ndarray
+) -> None:
+    for first in each(batch * BATCH, min((batch + 1) * BATCH, events.shape[0])):
+        for event in range(first, cell_stop(events, first)):
+            _enter(mesh, rows, air, books, events[event])
 
 
 class Activation:
@@ -239,8 +245,9 @@ class Activation:
         return verdicts[np.argsort(verdicts[:, _SLOT])]
 
     def after_collision(self, air: Air, time: float, events: np.ndarray) -> np.ndarray:
-        books = self._books(len(events), time)
-        _after_collision.alone(len(events), self._store.block.mesh, self._store.rows, air, books, events)
+        """Likewise. The verdicts of a cell are in order, but the cells are not."""
+        block, books = self._store.block, self._books(len(events), time)
+        _after_collision(block.team, batches(events), block.mesh, self._store.rows, air, books, events)
         return books.verdicts[: books.used[0]].copy()
 
     def _books(self, room: int, time: float) -> Books:

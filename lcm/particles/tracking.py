@@ -8,12 +8,12 @@ droplets add nothing to it: haze expects far less than a thousandth of a collisi
 import numpy as np
 
 from lcm.case.settings import LesCase
-from lcm.compute.crew import marked, spans
+from lcm.compute.crew import each, marked, spans
 from lcm.compute.kernels import kernel, point
 from lcm.compute.random import Purpose, stream
 from lcm.domain.block import GHOST, Mesh, column_start
 from lcm.particles.air import Census
-from lcm.particles.collision import COLLECTOR, DONOR, KIND, SHARE, TAKEN, Meeting
+from lcm.particles.collision import BATCH, COLLECTOR, DONOR, KIND, SHARE, TAKEN, Meeting, batches, cell_stop
 from lcm.particles.collision_kernel import pair_kernel
 from lcm.particles.release import draws
 from lcm.particles.splitting import Splits
@@ -58,9 +58,8 @@ def _expect(
                 )
 
 
-@kernel
-def _credit(event: int, worker: int, events: np.ndarray, collected: np.ndarray) -> None:
-    record = events[event]
+@point
+def _credit_one(record: np.ndarray, collected: np.ndarray) -> None:
     own, other = (
         MASS_PER_CUBED_RADIUS * record[COLLECTOR + RADIUS] ** 3,
         MASS_PER_CUBED_RADIUS * record[DONOR + RADIUS] ** 3,
@@ -68,6 +67,13 @@ def _credit(event: int, worker: int, events: np.ndarray, collected: np.ndarray) 
     collected[int(record[COLLECTOR])] += record[TAKEN] * other
     if record[KIND] == SHARE:
         collected[int(record[DONOR])] += own + (record[TAKEN] - 1.0) * other
+
+
+@kernel
+def _credit(batch: int, worker: int, events: np.ndarray, collected: np.ndarray) -> None:
+    for first in each(batch * BATCH, min((batch + 1) * BATCH, events.shape[0])):
+        for event in range(first, cell_stop(events, first)):
+            _credit_one(events[event], collected)
 
 
 class Tracker:
@@ -117,7 +123,7 @@ class Tracker:
         )
 
     def credit(self, events: np.ndarray) -> None:
-        _credit.alone(len(events), events, self._store["collected"])
+        _credit(self._store.block.team, batches(events), events, self._store["collected"])
 
     def follow(self, slots: np.ndarray) -> None:
         """Track these particles from now on."""
