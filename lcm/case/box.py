@@ -186,6 +186,9 @@ class BoxCase(QuickCase):
         if algorithm in ("remapping", "bin") and particles.bins_per_decade > 400:
             advice = f'give at most 400, since "{algorithm}" keeps a table of all pairs of bins'
             raise Refusal("particles.bins_per_decade", particles.bins_per_decade, advice)
+        if algorithm == "bin" and particles.bins_per_decade < 20:
+            advice = "give at least 20: with fewer the bin solver misses the onset of rain"
+            raise Refusal("particles.bins_per_decade", particles.bins_per_decade, advice)
         binned = particles.sampling in _BINNED and algorithm != "bin"
         if binned and particles.min_radius > 0.75 * radius:
             advice = f"that leaves much of the spectrum unresolved: give less than {0.75 * radius:.3g} m"

@@ -164,6 +164,11 @@ def test_a_users_kernel_meets_its_analytic_solution_and_reruns_without_the_funct
     assert abs(mean[-1] - 1.0) < 3.0 * error[-1] and number[-1] < 0.4 * number[0]
 
 
+def test_growth_without_end_stops_with_a_message():
+    with pytest.raises(lcm.RunError, match="earlier time"):
+        run("box_golovin", {"box.members": 1, "time": {"step": 3600, "end": 1e6}})
+
+
 def test_a_member_does_not_depend_on_how_many_there_are():
     few, many = (run("box_golovin", {"box.members": n, "time.end": 300})[0] for n in (2, 5))
     xr.testing.assert_identical(few, many.isel(member=slice(2)))
@@ -199,6 +204,7 @@ def test_the_ready_sweep_finds_that_turbulence_matters_most_to_narrow_spectra(tm
         ({"collision.kernel": "table"}, "collision.table"),
         ({"collision": {"algorithm": "bin", "pairs": "linear"}}, "collision.pairs"),
         ({"collision.algorithm": "bin", "box.stop_at_raindrop": True}, "stop_at_raindrop"),
+        ({"collision.algorithm": "bin", "particles.bins_per_decade": 8}, "at least 20"),
         ({"droplets.mean_radius": 9.3}, "9.3 um"),
         ({"droplets.mean_radius": "0.5 um"}, "particles.min_radius"),
         ({"droplets.effective_radius": "10 um"}, "lognormal"),

@@ -19,6 +19,7 @@ MOMENTS = ("moment0", "moment1", "moment2", "moment3")
 _REFERENCE_BINS = 40, 200  # for each decade of mass: the least, and the most that a narrow spectrum gets
 _EDGES, _LOG_WIDTHS = mass_of(SPECTRUM_EDGES), np.diff(np.log(SPECTRUM_EDGES))
 _RADII = np.sqrt(SPECTRUM_EDGES[:-1] * SPECTRUM_EDGES[1:])
+_ABSURD = 1e3  # m; far beyond, the moments would overflow
 Records = dict[str, np.ndarray]
 
 
@@ -51,6 +52,11 @@ def _follow_particles(case: BoxCase, tick: Tick) -> tuple[np.ndarray, Records, n
     clock, raindrop_time = Clock(ticks(case.time.step)), np.full(case.box.members, np.nan)
     times, records, work = [], [], 0
     while True:
+        if not boxes.largest.max() < _ABSURD:
+            raise RunError(
+                f"A drop has grown beyond {_ABSURD:g} m by {clock.time:g} s, since nothing breaks up "
+                "or falls out of a box. Give an earlier time.end, or a weaker kernel."
+            )
         fresh = np.isnan(raindrop_time) & (boxes.largest >= RAIN_RADIUS)
         raindrop_time[fresh] = clock.time
         if case.box.stop_at_raindrop and isinstance(boxes, Ensemble):
