@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from lcm.compute.crew import room
+from lcm.compute.elementwise import word
 from lcm.compute.kernels import point
 from lcm.compute.random import threefry, uniform
 from lcm.particles.collision import PUT_OFF, Cell, Journal, Meeting, Method, Tally, collect, in_cells
@@ -27,14 +28,27 @@ def _count_candidates(cell: Cell, luck: float) -> tuple[int, bool]:
     place = np.floor(-math.log1p(-luck) / hazard)
     while place < pairs:
         found += 1
-        place += 1.0 + np.floor(-math.log(uniform(cell.key, cell.draw + cell.size + 1 + found)) / hazard)
+        place += 1.0 + np.floor(-math.log(uniform(cell.key, cell.draw + 2 + found)) / hazard)
     return found, place == pairs
 
 
 @point
-def _swap(order: np.ndarray, place: int, count: int, share: float) -> None:
+def _split_mix(seed: int, n: int) -> tuple[int, int]:
+    """The two halves of number n of SplitMix64 (Steele, Lea & Flood 2014).
+
+    Outside lanes, Threefry would cost more than all the rest of a pair. The masks undo the sign's shift.
+    """
+    bits = seed + n * -0x61C8864680B583EB
+    bits = (bits ^ (bits >> 30) & (2**34 - 1)) * -0x40A7B892E31B1A47
+    bits = (bits ^ (bits >> 27) & (2**37 - 1)) * -0x6B2FB644ECCEEE15
+    bits ^= (bits >> 31) & (2**33 - 1)
+    return word(bits >> 32), word(bits)
+
+
+@point
+def _swap(order: np.ndarray, place: int, count: int, bits: int) -> None:
     """Bring a random one of those from `place` on to that place."""
-    other = place + int(share * (count - place))
+    other = place + (bits * (count - place) >> 32)
     order[place], order[other] = order[other], order[place]
 
 
@@ -42,19 +56,18 @@ def _swap(order: np.ndarray, place: int, count: int, share: float) -> None:
 def _draw_pairs(cell: Cell, pairs: int, order: np.ndarray, lucks: np.ndarray) -> None:
     """Pair n is at `order[2 * n]` and the next, with the uniform number `lucks[n]`.
 
-    These are short loops of their own, so that the processor can overlap their rounds.
+    This is a short loop of its own, so that the processor can overlap its rounds.
     """
-    count, draws = cell.size, cell.draw + 2
+    count, (high, low) = cell.size, threefry(cell.key, cell.draw + 2)
+    seed = high << 32 | low
     for n in range(count):
         order[n] = cell.first + n
-    choices = lucks[pairs:]
-    for n in range(pairs):
-        choice, luck = threefry(cell.key, draws + n)
-        choices[n], lucks[n] = choice * 2.0**-32, (luck + 0.5) * 2.0**-32
     for n in range(pairs):
         if 2 * pairs < count:  # if all get a partner, any may come first
-            _swap(order, 2 * n, count, uniform(cell.key, draws + pairs + n))
-        _swap(order, 2 * n + 1, count, choices[n])
+            _swap(order, 2 * n, count, _split_mix(seed, pairs + n)[0])
+        choice, luck = _split_mix(seed, n)
+        _swap(order, 2 * n + 1, count, choice)
+        lucks[n] = (luck + 0.5) * 2.0**-32
 
 
 @point

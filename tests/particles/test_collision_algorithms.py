@@ -16,6 +16,7 @@ from lcm.models.box.spectra import mass_of
 from lcm.particles.collider import Collider, kernel_of
 from lcm.particles.collision import TAKEN
 from lcm.particles.collision_kernel import size_class
+from lcm.particles.collision_linear import _split_mix
 from lcm.physics.constants import MASS_PER_CUBED_RADIUS
 from lcm.physics.fall_speed import fall_speed
 from small_cases import SHOWER
@@ -67,6 +68,12 @@ def test_a_users_function_is_interpolated_closely_and_all_kernels_keep_their_bou
         assert (np.tril(values) <= bounds[:, None]).all()
     values, bounds = kernel_matrix({"kernel": "hall_davis"}, radius)
     assert (np.tril(values) <= bounds[:, None]).all()
+
+
+def test_split_mix_gives_its_published_numbers():
+    with np.errstate(over="ignore"):
+        halves = [_split_mix(np.int64(0), np.int64(n)) for n in (1, 2)]
+    assert halves == [(0xE220A839, 0x7B1DCDAF), (0x6E789E6A, 0xA1B965F4)]
 
 
 @pytest.mark.parametrize("bound", [0.1, 0.3])  # with and without thinning
