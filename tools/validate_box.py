@@ -112,6 +112,7 @@ def verdicts():
                 show(f"{kernel}, {variant}", f"box_{kernel}", remap | {"collision.remapping": variant})
             except lcm.RunError as error:
                 print(f"  {kernel}, {variant}: {error}")
+    show("Long, all-or-nothing", "box_long", {})
     show("Long, constant weights", "box_long", {"particles.sampling": "constant"})
     show("Long, no multiple collection", "box_long", {"collision.multiple_collection": False})
     for name in ("box_golovin", "box_long"):
