@@ -8,7 +8,7 @@ import numpy as np
 from lcm.case.base import Case
 from lcm.case.quick import QuickCase, check_quick_memory
 from lcm.case.settings import LesCase, grid_of
-from lcm.case.size import check_memory
+from lcm.case.size import check_memory, size_of
 from lcm.compute.threads import available_cores
 from lcm.domain.block import split_ranks
 from lcm.domain.ranks import Ranks, world
@@ -37,15 +37,24 @@ def check_threads(threads: int | None) -> None:
         raise InputError(f"threads = {threads}: give a whole number from 1 to {_MOST_THREADS}.")
 
 
-def plan(case: Case, ranks: Ranks, threads: int | None) -> int:
+def plan(case: Case, ranks: Ranks, threads: int | None, device: str = "cpu") -> int:
     """Collective: refuse what cannot run here, and return the number of threads for each rank."""
     check_threads(threads)
+    if device not in ("cpu", "gpu"):
+        raise InputError(f"--device {device}: give cpu or gpu.")
+    if device == "gpu":
+        from lcm.gpu.finding import find_gpu
+
+        les = only_les(case, "run on a GPU")
+        split_ranks(grid_of(les), ranks.size)
+        find_gpu(ranks, size_of(les).gpu_memory / ranks.size)
+        return 1
     if isinstance(case, QuickCase) and ranks.size == 1:
         check_quick_memory(case)
         return 1
     les = only_les(case, "run under mpiexec")
     split_ranks(grid_of(les), ranks.size)
-    sharing = ranks.on_this_node
+    sharing = len(ranks.on_this_node)
     ranks.from_root(lambda: check_memory(les, ranks.size, sharing))
     return threads or max(1, min(available_cores(), (os.cpu_count() or 1) // sharing))
 
@@ -56,11 +65,11 @@ class Simulation:
     Under `mpiexec` every rank makes the same calls, and sees its own part of the domain.
     """
 
-    def __init__(self, case: Case, *, threads: int | None = None) -> None:
+    def __init__(self, case: Case, *, threads: int | None = None, device: str = "cpu") -> None:
         case = only_les(case, "stepped by lcm.Simulation")
-        threads = plan(case, world(), threads)
+        threads = plan(case, world(), threads, device)
         self.case = case
-        self._model = Les(case, world(), threads)
+        self._model = Les(case, world(), threads, device)
         self._model.start()
         self._callbacks: list[tuple[Callable[[Simulation], object], float | None]] = []
 

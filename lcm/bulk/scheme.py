@@ -20,7 +20,7 @@ class Bulk:
     def __init__(self, case: LesCase, block: Block, reference: Reference) -> None:
         self._block, self._table, self.names = block, case.bulk, carried_names(case)
         self._numbered = len(self.names) > 2
-        self.fallout = np.zeros(block.columns)  # kg
+        self.fallout = block.team.zeros(block.columns)  # kg
         self._leaving = block.fields(len(self.names) // 2, np.float64)
         density = np.broadcast_to(reference.density, block.grid.nz)
         self._mass, self._viscosity = density * block.grid.volume, dynamic_viscosity(reference.temperature)
@@ -33,9 +33,9 @@ class Bulk:
         if self._numbered:
             modes = case.aerosol
             self._nuclei = two_moment.Nuclei(
-                np.array([max(mode.kappa, 1e-6) * mode.radius**3 for mode in modes]),
-                np.array([max(math.log(mode.sigma), 1e-6) for mode in modes]),
-                np.array([self._profile(mode.concentration_in(density) / density) for mode in modes]),
+                block.team.put(np.array([max(mode.kappa, 1e-6) * mode.radius**3 for mode in modes])),
+                block.team.put(np.array([max(math.log(mode.sigma), 1e-6) for mode in modes])),
+                self._profile(np.array([mode.concentration_in(density) / density for mode in modes])),
             )
         self._reach = 0.0, self._crossing
 

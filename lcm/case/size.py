@@ -25,6 +25,11 @@ class Size:
     memory: float  # bytes, over all ranks, without their processes
     disk: float  # bytes, without the event logs, whose size depends on the cloud
 
+    @property
+    def gpu_memory(self) -> float:
+        """A GPU has scratch for every particle, and copies the particles when their columns need room."""
+        return 2.0 * self.memory + 24.0 * self.particles
+
     def memory_on(self, ranks: int, sharing: int) -> float:
         """On a machine that holds `sharing` of all the `ranks`."""
         return sharing * (self.memory / ranks + _PROCESS_BYTES)

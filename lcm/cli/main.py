@@ -25,6 +25,7 @@ Settings = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a key; may be repeated.")
 ]
 Threads = Annotated[int | None, typer.Option(metavar="N", help="Threads in each rank; all cores by default.")]
+Device = Annotated[str, typer.Option(metavar="cpu|gpu", help="Where an LES runs.")]
 Overwrite = Annotated[
     bool, typer.Option("--overwrite", help="Remove an earlier run's files from the folder.")
 ]
@@ -100,7 +101,7 @@ def run(
     ] = None,
     settings: Settings = None,
     threads: Threads = None,
-    device: Annotated[str, typer.Option(metavar="cpu", help="This release runs on CPUs only.")] = "cpu",
+    device: Device = "cpu",
     overwrite: Overwrite = False,
     walltime: Walltime = None,
 ) -> None:
@@ -109,18 +110,28 @@ def run(
     from lcm.cli.progress import show_progress
     from lcm.domain.ranks import world
 
-    if device != "cpu":
-        raise lcm.InputError(f"--device {device}: this release has no GPU (CuPy) path. Use --device cpu.")
     limit = seconds("--walltime", walltime)
     loaded = world().from_root(lambda: lcm.load_case(case, overrides(settings)))  # all ranks get the same
     with show_progress() as progress:
-        folder = lcm.run(loaded, out, threads=threads, overwrite=overwrite, walltime=limit, progress=progress)
+        folder = lcm.run(
+            loaded,
+            out,
+            threads=threads,
+            overwrite=overwrite,
+            walltime=limit,
+            progress=progress,
+            device=device,
+        )
     _say(f"Done. The report is {folder.resolve() / 'report.html'}")
 
 
 @app.command()
 def resume(
-    folder: Folder, settings: Settings = None, threads: Threads = None, walltime: Walltime = None
+    folder: Folder,
+    settings: Settings = None,
+    threads: Threads = None,
+    walltime: Walltime = None,
+    device: Annotated[str | None, typer.Option(metavar="cpu|gpu", help="The run's last by default.")] = None,
 ) -> None:
     """Go on from a run's last good checkpoint; --set time.end=... extends it."""
     from lcm.cli.arguments import overrides, seconds
@@ -128,7 +139,7 @@ def resume(
 
     changes, limit = overrides(settings), seconds("--walltime", walltime)
     with show_progress() as progress:
-        lcm.resume(folder, changes, threads=threads, walltime=limit, progress=progress)
+        lcm.resume(folder, changes, threads=threads, walltime=limit, progress=progress, device=device)
     _say(f"Done. The report is {folder.resolve() / 'report.html'}")
 
 
@@ -199,6 +210,14 @@ def report(folder: Folder) -> None:
         raise lcm.InputError(str(error)) from None
     except OSError as error:
         raise lcm.RunError(f"{folder}: the report cannot be written ({error.strerror or error}).") from None
+
+
+@app.command()
+def selftest(device: Device = "cpu") -> None:
+    """Compare small runs on the device with one CPU thread's, and time a cumulus on it."""
+    from lcm.runs.selftest import run_selftest
+
+    run_selftest(device, _say)
 
 
 def main() -> None:

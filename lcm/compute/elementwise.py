@@ -21,6 +21,7 @@ from lcm.compute.lanes import (
     constant,
     convert,
     element,
+    is_for_gpu,
     operands,
     primitive,
     suffix,
@@ -51,6 +52,11 @@ def absolute(value: Real) -> Real:
 
 def sqrt(value: Real) -> Real:
     return np.sqrt(value)
+
+
+def cbrt(value: float) -> float:
+    """Of a scalar only."""
+    return np.cbrt(value)
 
 
 def exp(value: Real) -> Real:
@@ -122,6 +128,11 @@ def _define_intrinsic(function: Any, name: str) -> None:
 
 _define_intrinsic(absolute, "fabs")
 _define_intrinsic(sqrt, "sqrt")
+
+
+@primitive(cbrt, lambda value: types.float64, types.float64)
+def _cbrt(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    return call_llvm(builder, "__nv_cbrt" if is_for_gpu(builder) else "cbrt", values[0].type, *values)
 
 
 def _define_cast(function: Any, dtype: Any) -> None:

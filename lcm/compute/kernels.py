@@ -94,8 +94,8 @@ class Kernel:
     `worker` numbers the thread, and serves only to pick scratch space. A body cannot raise.
     """
 
-    def __init__(self, body: Callable[..., None]) -> None:
-        self.body = point(body)
+    def __init__(self, body: Callable[..., None], solo: bool = False) -> None:
+        self.body, self.solo = point(body), solo
 
     @functools.cached_property
     def compiled(self) -> Any:
@@ -107,11 +107,16 @@ class Kernel:
         return dispatcher
 
     def __call__(self, team: "Team", items: int, *arguments: Any) -> None:
-        self.compiled(team.awake(), team.size, items, arguments)
+        team.launch(self, items, arguments)
 
     def alone(self, items: int, *arguments: Any) -> None:
-        """Run the items in order on the calling thread."""
+        """Run the items in order on the calling thread of the CPU, with arrays of the host."""
         self.compiled(new_board(1), 1, items, arguments)
 
 
 kernel = Kernel
+
+
+def solo_kernel(body: Callable[..., None]) -> Kernel:
+    """A kernel of scalar code with no crew and no scratch. A GPU gives each item to one thread."""
+    return Kernel(body, solo=True)

@@ -133,6 +133,10 @@ def constant(kind: Any, value: float) -> Any:
     return kind([kind.element(value)] * kind.count) if isinstance(kind, ir.VectorType) else kind(value)
 
 
+def is_for_gpu(builder: Any) -> bool:
+    return "nvptx" in builder.module.triple
+
+
 def suffix(kind: Any) -> str:
     """How LLVM spells a type in the name of an intrinsic."""
     if isinstance(kind, ir.VectorType):
@@ -290,7 +294,7 @@ def _store(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 
 @primitive(prefetch, lambda array, at: types.none, types.Array, types.Any)
 def _prefetch(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    if "nvptx" not in builder.module.triple:
+    if not is_for_gpu(builder):
         first = builder.bitcast(_address(context, builder, signature.args, values), cgutils.voidptr_t)
         size = getattr(signature.args[1], "width", 1) * signature.args[0].dtype.bitwidth // 8
         for offset in range(0, size, 64):

@@ -21,7 +21,7 @@ from lcm.compute.board import (
     rest,
 )
 from lcm.compute.crew import Scratch
-from lcm.compute.kernels import kernel
+from lcm.compute.kernels import Kernel, kernel
 
 _HUGE_PAGE = 2**21  # bytes
 _PATIENCE = 64 * SPINS  # polls before a thread sleeps: some milliseconds
@@ -54,9 +54,13 @@ def _serve(board: np.ndarray, worker: int, alarms: SimpleQueue[bool]) -> None:
 
 
 class Team:
-    """`size` threads, the calling one among them. A launch never waits for a thread that is late."""
+    """`size` threads, the calling one among them. A launch never waits for a thread that is late.
+
+    It also owns the memory that kernels work on, so that `lcm.gpu.team.Gpu` can take its place.
+    """
 
     is_gpu = False
+    xp: Any = np  # the array library
 
     def __init__(self, size: int) -> None:
         self.size, self._board = size, new_board(size)
@@ -79,6 +83,10 @@ class Team:
         raw = np.zeros(size + 2 * boundary, np.uint8)
         return raw[-raw.ctypes.data % boundary :][:size].view(dtype).reshape(shape)
 
+    def reserve(self, shape: int | tuple[int, ...], dtype: Any = np.float64) -> np.ndarray:
+        """Room for the worst case, with any contents. On every device, only what is written takes memory."""
+        return np.empty(shape, dtype)
+
     def scratch(self, longest: int, slots: int, dtype: Any) -> Scratch:
         """For columns of at most `longest` slots, and `slots` in all."""
         stride = longest + 128
@@ -88,14 +96,20 @@ class Team:
         """An array, or a tuple that holds some, where kernels can use it. The CPU makes no copy."""
         return value
 
+    def get(self, value: Any) -> Any:
+        """The reverse of `put`."""
+        return value
+
+    def wait(self) -> None:
+        """Return once all launches have ended."""
+
     def fft(self, values: np.ndarray, axis: int) -> np.ndarray:
         import scipy.fft  # slow to import, and seldom needed
 
         return scipy.fft.fft(values, axis=axis, workers=self.size)
 
-    def awake(self) -> np.ndarray:
-        """Wake any thread that sleeps, and return the board."""
+    def launch(self, work: Kernel, items: int, arguments: tuple) -> None:
         while self._woken < self._board[ASLEEP]:
             self._woken += 1
             self._alarms.put(True)
-        return self._board
+        work.compiled(self._board, self.size, items, arguments)

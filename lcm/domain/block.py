@@ -110,10 +110,12 @@ class Block:
             per_dz=self.profile(1.0 / self.grid.dz, dtype), per_dz_face=self.profile(between, dtype)
         )
 
-    def profile(self, values: np.ndarray, dtype: Any) -> np.ndarray:
-        padded = np.zeros(self.padded[2], dtype)
-        padded[GHOST : GHOST + len(values)] = values
-        return padded
+    def profile(self, values: Any, dtype: Any) -> np.ndarray:
+        """Values by level, or a stack of such, padded like a column and put where kernels can use them."""
+        values = np.asarray(values)
+        padded = np.zeros((*values.shape[:-1], self.padded[2]), dtype)
+        padded[..., GHOST : GHOST + values.shape[-1]] = values
+        return self.team.put(padded)
 
     def fields(self, count: int, dtype: Any) -> np.ndarray:
         """A stack of zeroed fields, in which every column's first level starts a cache line."""
@@ -131,17 +133,29 @@ class Block:
         return whole[tuple(slice(start, start + n) for start, n in zip(starts, self.shape, strict=True))]
 
     def by_column(self, field: np.ndarray) -> np.ndarray:
-        """The block's own cells, indexed by column and level. It may be a copy."""
-        return self.interior(field).reshape(self.columns, -1)
+        """The block's own cells, indexed by column and level, on the host. It may be a copy."""
+        return self.team.get(self.interior(field)).reshape(self.columns, -1)
+
+    def fill(self, field: np.ndarray, values: Any) -> None:
+        """Set the block's own cells from values on the host, which broadcast against x, y, z."""
+        self.interior(field)[...] = self.team.put(np.asarray(values, field.dtype))
+
+    def swap(self, outgoing: dict[int, np.ndarray], incoming: dict[int, np.ndarray]) -> None:
+        """`Ranks.swap` for the team's arrays. A GPU's go through the host unless MPI can reach them."""
+        team = self.team
+        if not team.is_gpu or self.ranks.reaches_gpus:
+            team.wait()
+            self.ranks.swap(outgoing, incoming)
+            return
+        staged = {rank: np.empty(array.shape, array.dtype) for rank, array in incoming.items()}
+        self.ranks.swap({rank: team.get(array) for rank, array in outgoing.items()}, staged)
+        for rank, array in incoming.items():
+            array[...] = team.put(staged[rank])
 
     def owner(self, columns: np.ndarray) -> np.ndarray:
-        """The rank that holds each global column."""
-        x, y = np.divmod(columns, self.grid.ny)
-        along_x, along_y = (
-            np.searchsorted(self.cuts[0], x, "right"),
-            np.searchsorted(self.cuts[1], y, "right"),
-        )
-        return (along_x - 1) * self.split[1] + along_y - 1
+        """The rank that holds each global column. The inverse of `even_cuts`, on any device."""
+        (nx, ny), (across, along) = (self.grid.nx, self.grid.ny), self.split
+        return ((columns // ny + 1) * across - 1) // nx * along + ((columns % ny + 1) * along - 1) // ny
 
     def local(self, columns: np.ndarray) -> np.ndarray:
         """The block's own numbers for global columns that it holds."""

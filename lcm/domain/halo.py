@@ -37,8 +37,11 @@ class _Plan:
         owners = block.owner(columns)
         sources = np.unique(owners).tolist()
         asked = block.ranks.deliver({rank: columns[owners == rank] for rank in sources})
-        self.put = {rank: places[owners == rank] for rank in sources}
-        self.take = {rank: column_start(mesh, block.local(wanted)) + GHOST for rank, wanted in asked.items()}
+        self.put = {rank: block.team.put(places[owners == rank]) for rank in sources}
+        self.take = {
+            rank: block.team.put(column_start(mesh, block.local(wanted)) + GHOST)
+            for rank, wanted in asked.items()
+        }
         self.own = (self.take.pop(me), self.put.pop(me)) if me in self.put else None
 
 
@@ -59,7 +62,7 @@ class Halos:
         incoming = {rank: self._buffer(stack, places.size, rank, False) for rank, places in plan.put.items()}
         for rank, packed in outgoing.items():
             self._copy(stack, plan.take[rank], *packed)
-        self._block.ranks.swap(
+        self._block.swap(
             *({rank: packed[0] for rank, packed in side.items()} for side in (outgoing, incoming))
         )
         for rank, packed in incoming.items():
@@ -70,7 +73,11 @@ class Halos:
     ) -> tuple[np.ndarray, np.ndarray]:
         key, nz = (len(stack), stack.dtype, columns, rank, outgoing), self._block.mesh.nz
         if key not in self._buffers:
-            self._buffers[key] = np.empty((len(stack), columns * nz), stack.dtype), nz * np.arange(columns)
+            team = self._block.team
+            self._buffers[key] = (
+                team.zeros((len(stack), columns * nz), stack.dtype),
+                team.put(nz * np.arange(columns)),
+            )
         return self._buffers[key]
 
     def _copy(self, source: np.ndarray, taken: np.ndarray, target: np.ndarray, put: np.ndarray) -> None:

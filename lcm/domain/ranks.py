@@ -1,5 +1,6 @@
 """The processes that share a run. A lone process needs no MPI and imports none."""
 
+import ctypes
 import functools
 import os
 import pickle
@@ -47,10 +48,20 @@ class Ranks:
         requests = []
         for arrays, call in ((incoming, "Irecv"), (outgoing, "Isend")):
             for rank, array in arrays.items():
-                raw = array.reshape(-1, copy=False).view(np.uint8)
+                assert array.flags.c_contiguous
+                raw = array.reshape(-1).view(np.uint8)
                 for start in range(0, raw.size, MESSAGE_BYTES):
                     requests.append(getattr(self._mpi, call)(raw[start : start + MESSAGE_BYTES], rank))
         self._wait(requests)
+
+    def announce(self, outgoing: dict[int, int]) -> dict[int, int]:
+        """Collective: tell ranks how much they will get, and return the amounts that will come, by sender."""
+        if self.size == 1:
+            return {}
+        sizes, expected = np.zeros((2, self.size), np.int64)
+        sizes[list(outgoing)] = list(outgoing.values())
+        self._wait([self._mpi.Ialltoall(sizes, expected)])
+        return {int(rank): int(expected[rank]) for rank in np.flatnonzero(expected)}
 
     def deliver(self, outgoing: dict[int, Value]) -> dict[int, Value]:
         """Collective: send any objects to their ranks, and return those that came, by sender."""
@@ -62,10 +73,8 @@ class Ranks:
             for rank, value in outgoing.items()
             if rank != self.rank
         }
-        sizes, expected = np.zeros((2, self.size), np.int64)
-        sizes[list(sent)] = [raw.size for raw in sent.values()]
-        self._wait([self._mpi.Ialltoall(sizes, expected)])
-        received = {int(rank): np.empty(expected[rank], np.uint8) for rank in np.flatnonzero(expected)}
+        expected = self.announce({rank: raw.size for rank, raw in sent.items()})
+        received = {rank: np.empty(size, np.uint8) for rank, size in expected.items()}
         self.swap(sent, received)
         return dict(sorted((kept | {rank: pickle.loads(raw.data) for rank, raw in received.items()}).items()))
 
@@ -123,9 +132,21 @@ class Ranks:
         return np.ldexp(high + (middle + low * 2.0**-30) * 2.0**-30, exponent - 30)
 
     @functools.cached_property
-    def on_this_node(self) -> int:
-        """Collective on first use: how many ranks share this machine."""
-        return self.share(os.uname().nodename).count(os.uname().nodename)
+    def on_this_node(self) -> list[int]:
+        """Collective on first use: the ranks that share this machine."""
+        return [
+            rank for rank, name in enumerate(self.share(os.uname().nodename)) if name == os.uname().nodename
+        ]
+
+    @functools.cached_property
+    def reaches_gpus(self) -> bool:
+        """Whether the MPI library can send from a GPU's memory. LCM_GPU_MPI, 0 or 1, overrules it."""
+        if chosen := os.environ.get("LCM_GPU_MPI"):
+            return chosen != "0"
+        from mpi4py import MPI
+
+        query = getattr(ctypes.CDLL(MPI.__file__), "MPIX_Query_cuda_support", None)
+        return query is not None and query() == 1
 
     def abort(self, status: int) -> None:
         """End all ranks. The caller has said why, so MPI's own notice is not shown."""

@@ -30,7 +30,7 @@ def stencils(block: Block, dtype: Any) -> Stencils:
         reach = [min(above, points - above, 3) for above in range(points + 1)]
         table = np.array([(0.0,) * 6, _FIRST, _THIRD, _FIFTH])[reach]
         table[points - 1] = _CENTERED  # upwind would let waves under the lid mix the stable air there
-        return np.array([block.profile(column, dtype) for column in table.T])
+        return block.profile(table.T, dtype)
 
     return Stencils(weights(block.mesh.nz), weights(block.mesh.nz + 1))
 

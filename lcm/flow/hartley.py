@@ -100,11 +100,12 @@ class Hartley:
 
     def __call__(self, values: np.ndarray) -> np.ndarray:
         """Transform a contiguous 3-D array, in place."""
-        if self._length == 1 or not values.size:
+        if self._length == 1 or values.size == 0:
             return values
         if self._passes is None:
             waves = self._team.fft(values, axis=self._axis)
-            return np.subtract(waves.real, waves.imag, out=values)
+            values[...] = waves.real - waves.imag
+            return values
         lines = values if self._axis == 1 else values.reshape(1, self._length, -1)
         _transform(self._team, len(lines) * -(-lines.shape[2] // WIDE), lines, self._passes, self._scratch)
         return values

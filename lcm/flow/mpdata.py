@@ -312,7 +312,7 @@ class Mpdata:
         self._limited = table.nonoscillatory
         # In the infinite gauge, passes beyond the second change nothing.
         self._corrections = min(table.passes - 1, 1) if table.infinite_gauge else table.passes - 1
-        self._gauge = (0.0, np.ones(count)) if table.infinite_gauge else (1.0, offsets)
+        self._gauge = block.team.put((0.0, np.ones(count)) if table.infinite_gauge else (1.0, offsets))
         self.upward, self._mixed, self._between = (block.fields(count, dtype) for _ in range(3))
         self._winds = [block.fields(3 * count, dtype) for _ in range(min(self._corrections, 2))]
         self._shares = block.fields(2 * count, dtype)

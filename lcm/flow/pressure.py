@@ -4,15 +4,13 @@ from typing import Literal
 
 import numpy as np
 
-from lcm.compute.crew import each, spans
-from lcm.compute.kernels import kernel
+from lcm.compute.crew import spans
+from lcm.compute.kernels import kernel, solo_kernel
 from lcm.compute.lanes import padded
 from lcm.domain.block import GHOST, Block, Mesh, column_start, even_cuts, fetch_ahead
 from lcm.domain.halo import Halos
 from lcm.domain.transpose import Transpose
 from lcm.flow.hartley import Hartley
-
-_GROUPS_AN_ITEM = 32  # of four modes, whose recurrences overlap in the processor
 
 
 @kernel
@@ -27,33 +25,35 @@ def _divergence(column: int, worker: int, mesh: Mesh, velocity: np.ndarray, resu
         result[level + (column * mesh.nz - GHOST)] = sideways + (w[at + 1] - w[at]) * mesh.per_dz[level]
 
 
-@kernel
-def _solve_modes(item: int, worker: int, modes: np.ndarray, pivots: np.ndarray, bands: np.ndarray) -> None:
-    """The Thomas algorithm in place. `modes` and `pivots` are indexed by mode and level."""
+@solo_kernel
+def _solve_modes(group: int, worker: int, modes: np.ndarray, pivots: np.ndarray, bands: np.ndarray) -> None:
+    """The Thomas algorithm in place, on four modes whose recurrences overlap.
+
+    `modes` and `pivots` are indexed by mode and level.
+    """
     count, nz = modes.shape
     groups = (count + 3) // 4
-    for group in each(item * _GROUPS_AN_ITEM, min((item + 1) * _GROUPS_AN_ITEM, groups)):
-        i, j, k = group + groups, group + 2 * groups, group + 3 * groups
-        i, j, k = i if i < count else group, j if j < count else group, k if k < count else group
-        a, b, c, d = modes[group], modes[i], modes[j], modes[k]
-        of_a, of_b, of_c, of_d = pivots[group], pivots[i], pivots[j], pivots[k]
-        last = a[0] * of_a[0], b[0] * of_b[0], c[0] * of_c[0], d[0] * of_d[0]
-        a[0], b[0], c[0], d[0] = last
-        for n in range(1, nz):
-            lower = bands[0, n]
-            last = (
-                (a[n] - lower * last[0]) * of_a[n], (b[n] - lower * last[1]) * of_b[n],
-                (c[n] - lower * last[2]) * of_c[n], (d[n] - lower * last[3]) * of_d[n],
-            )  # fmt: skip
-            a[n], b[n], c[n], d[n] = last
-        for down in range(2, nz + 1):
-            n = max(nz - down, 0)
-            upper = bands[1, n]
-            last = (
-                a[n] - upper * of_a[n] * last[0], b[n] - upper * of_b[n] * last[1],
-                c[n] - upper * of_c[n] * last[2], d[n] - upper * of_d[n] * last[3],
-            )  # fmt: skip
-            a[n], b[n], c[n], d[n] = last
+    i, j, k = group + groups, group + 2 * groups, group + 3 * groups
+    i, j, k = i if i < count else group, j if j < count else group, k if k < count else group
+    a, b, c, d = modes[group], modes[i], modes[j], modes[k]
+    of_a, of_b, of_c, of_d = pivots[group], pivots[i], pivots[j], pivots[k]
+    last = a[0] * of_a[0], b[0] * of_b[0], c[0] * of_c[0], d[0] * of_d[0]
+    a[0], b[0], c[0], d[0] = last
+    for n in range(1, nz):
+        lower = bands[0, n]
+        last = (
+            (a[n] - lower * last[0]) * of_a[n], (b[n] - lower * last[1]) * of_b[n],
+            (c[n] - lower * last[2]) * of_c[n], (d[n] - lower * last[3]) * of_d[n],
+        )  # fmt: skip
+        a[n], b[n], c[n], d[n] = last
+    for down in range(2, nz + 1):
+        n = max(nz - down, 0)
+        upper = bands[1, n]
+        last = (
+            a[n] - upper * of_a[n] * last[0], b[n] - upper * of_b[n] * last[1],
+            c[n] - upper * of_c[n] * last[2], d[n] - upper * of_d[n] * last[3],
+        )  # fmt: skip
+        a[n], b[n], c[n], d[n] = last
 
 
 @kernel
@@ -87,9 +87,9 @@ class Projection:
         row, line = [i * along + n for n in range(along)], [n * along + j for n in range(across)]
         levels = even_cuts(grid.nz, along)
         waves_x, waves_y = even_cuts(grid.nx, along), even_cuts(grid.ny, across)
-        self._to_y = Transpose(block.ranks, row, (1, block.cuts[1]), (2, levels))
-        self._to_x = Transpose(block.ranks, line, (0, block.cuts[0]), (1, waves_y))
-        self._to_z = Transpose(block.ranks, row, (2, levels), (0, waves_x))
+        self._to_y = Transpose(block, row, (1, block.cuts[1]), (2, levels))
+        self._to_x = Transpose(block, line, (0, block.cuts[0]), (1, waves_y))
+        self._to_z = Transpose(block, row, (2, levels), (0, waves_x))
         in_x = (2.0 / grid.dx * np.sin(np.pi * np.arange(*waves_x[j : j + 2]) / grid.nx)) ** 2
         in_y = (2.0 / grid.dy * np.sin(np.pi * np.arange(*waves_y[i : i + 2]) / grid.ny)) ** 2
         self._along_x, self._along_y = Hartley(team, 0, grid.nx, dtype), Hartley(team, 1, grid.ny, dtype)
@@ -112,9 +112,7 @@ class Projection:
         waves = self._along_x(self._to_x.forward(self._along_y(self._to_y.forward(self._divergence))))
         waves = self._to_z.forward(waves)
         modes = waves.reshape(self._pivots.shape).astype(waves.dtype, self._order, copy=False)
-        _solve_modes(
-            self._block.team, -(-len(modes) // (4 * _GROUPS_AN_ITEM)), modes, self._pivots, self._bands
-        )
+        _solve_modes(self._block.team, -(-len(modes) // 4), modes, self._pivots, self._bands)
         waves = self._to_z.backward(modes.astype(waves.dtype, "C", copy=False).reshape(waves.shape))
         return self._to_y.backward(self._along_y(self._to_x.backward(self._along_x(waves))))
 

@@ -49,15 +49,15 @@ class Flow:
         self.closure = start.closure(case, block, reference, dtype)
         self._resting_theta = block.profile(reference.theta - self.buoyancy.base, dtype)
         count = 3 + len(carried_names(case))  # a bulk scheme's fields follow TKE
-        self._surface_flux = np.pad([case.surface.heat_flux, case.surface.water_flux], (0, count - 2))
+        self._surface_flux = block.team.put(
+            np.pad([case.surface.heat_flux, case.surface.water_flux], (0, count - 2))
+        )
         self._mpdata = None
         if case.flow.scalar_advection == "mpdata":
             offsets, is_tke = self.buoyancy.base * (np.arange(count) == THETA), np.arange(count) == TKE
             self._mpdata = Mpdata(block, self._halos, case.mpdata, offsets, 1.0, dtype)
-            rows = np.where(is_tke, VISCOSITY, DIFFUSIVITY)
-            self._mixing = Mixing(
-                self.closure.eddy, rows, 1.0 + is_tke, self._surface_flux, self._forces.ground
-            )
+            rows, factors = block.team.put((np.where(is_tke, VISCOSITY, DIFFUSIVITY), 1.0 + is_tke))
+            self._mixing = Mixing(self.closure.eddy, rows, factors, self._surface_flux, self._forces.ground)
 
         self.velocity, self._spare, self._register = (block.fields(3, dtype) for _ in range(3))
         self.scalars, self.old_scalars = block.fields(count, dtype), block.fields(count, dtype)
@@ -66,14 +66,11 @@ class Flow:
         self._work = block.fields(2 * count, dtype)  # the scalars' stages, and then the limiter's shares
 
         for component in (0, 1):
-            wind = block.interior(self.velocity[component])
-            wind[...] = case.atmosphere.at("uv"[component], block.grid.z)
-            wind += start.noise(case, block, component)
-        block.interior(self.scalars[THETA])[...] = (
-            reference.theta - self.buoyancy.base + start.bubble(case, block)
-        )
-        block.interior(self.scalars[QV])[...] = reference.qv
-        block.interior(self.scalars[TKE])[...] = max(case.flow.initial_tke, LEAST_TKE)
+            wind = case.atmosphere.at("uv"[component], block.grid.z) + start.noise(case, block, component)
+            block.fill(self.velocity[component], wind)
+        block.fill(self.scalars[THETA], reference.theta - self.buoyancy.base + start.bubble(case, block))
+        block.fill(self.scalars[QV], reference.qv)
+        block.fill(self.scalars[TKE], max(case.flow.initial_tke, LEAST_TKE))
         self._projection.project(self.velocity)
         self.refresh()
 

@@ -47,18 +47,20 @@ def _largest_outflow(
 class Watch:
     def __init__(self, block: Block, mesh: Mesh, scheme: str) -> None:
         self._block, self._mesh, self._limit = block, mesh, COURANT_LIMITS[scheme]
-        self._rates = np.zeros(block.columns)
+        self._rates = block.team.zeros(block.columns)
 
     def check(self, velocity: np.ndarray, scalars: np.ndarray, step: float) -> None:
         """Collective: raise `UnstableError` on a value that is not finite or a Courant number too large."""
         block, mesh, grid = self._block, self._mesh, self._block.grid
         _largest_outflow(block.team, block.columns, mesh, velocity, scalars, self._rates)
-        if block.ranks.largest(self._rates.max()) * step <= self._limit:
+        if block.ranks.largest(float(self._rates.max())) * step <= self._limit:
             return
         column, levels = int(self._rates.argmax()), GHOST + np.arange(grid.nz)
         with np.errstate(all="ignore"):
-            rates = _outflow(mesh, velocity, scalars, levels + column_start(mesh, column), levels)
-        worst = (-self._rates[column], int(block.global_columns[column]), int(rates.argmax()))
+            rates = _outflow(
+                *block.team.get((mesh, velocity, scalars)), levels + column_start(mesh, column), levels
+            )
+        worst = (-float(self._rates[column]), int(block.global_columns[column]), int(rates.argmax()))
         rate, column, k = min(block.ranks.share(worst))
         i, j = divmod(column, grid.ny)
         x, y, z = (i + 0.5) * grid.dx, (j + 0.5) * grid.dy, grid.z[k]

@@ -16,7 +16,7 @@ from lcm.physics.constants import EARTH_ROTATION, GRAVITY
 
 
 def _profiles(case: LesCase, block: Block, names: tuple[str, str], dtype: Any) -> np.ndarray:
-    return np.array([block.profile(case.atmosphere.at(name, block.grid.z), dtype) for name in names])
+    return block.profile([case.atmosphere.at(name, block.grid.z) for name in names], dtype)
 
 
 def buoyancy(block: Block, reference: Reference, dtype: Any) -> Buoyancy:
@@ -30,16 +30,16 @@ def forces(case: LesCase, block: Block, dtype: Any) -> Forces:
     if case.forcing.latitude is not None:
         angle = math.radians(case.forcing.latitude)
         rotation = (2.0 * EARTH_ROTATION * math.sin(angle), 2.0 * EARTH_ROTATION * math.cos(angle))
-    sponge = np.zeros((2, block.padded[2]), dtype)
+    sponge = np.zeros((2, grid.nz))
     if case.sponge.bottom is not None:
         for rates, heights in zip(sponge, (grid.z, grid.faces[:-1]), strict=True):
             depth = np.maximum(heights - case.sponge.bottom, 0.0) / (grid.faces[-1] - case.sponge.bottom)
-            rates[:] = block.profile(np.sin(0.5 * np.pi * depth) ** 2 / case.sponge.timescale, dtype)
+            rates[:] = np.sin(0.5 * np.pi * depth) ** 2 / case.sponge.timescale
     below = np.concatenate([[0.0], grid.dz[:-1]])
     return Forces(
         *rotation,
         geostrophic=_profiles(case, block, ("ug", "vg"), dtype),
-        sponge=sponge,
+        sponge=block.profile(sponge, dtype),
         resting_wind=_profiles(case, block, ("u", "v"), dtype),
         ground=block.profile(np.ones(1), dtype),
         lower_share=block.profile(below / (below + grid.dz), dtype),

@@ -20,8 +20,10 @@ def fields(les: Les) -> dict[str, np.ndarray]:
         "tke": flow.scalars[TKE],
         "dissipation": flow.closure.dissipation,
     }
-    result = {name: block.interior(field).copy() for name, field in stored.items()}
-    result["theta"] = block.interior(flow.scalars[THETA]).astype(np.float64) + flow.buoyancy.base
+    result = {name: block.by_column(field).reshape(block.shape).copy() for name, field in stored.items()}
+    result["theta"] = (
+        block.by_column(flow.scalars[THETA]).reshape(block.shape).astype(np.float64) + flow.buoyancy.base
+    )
     excess = supersaturation(
         result["theta"] * reference.exner, result["qv"].astype(np.float64), reference.pressure
     )
@@ -33,7 +35,7 @@ def _droplets(les: Les) -> dict[str, np.ndarray]:
     """By column and level."""
     if not les.population:
         return les.bulk.droplets(les.carried) if les.bulk else {}
-    largest = les.population.census.largest
+    largest = les.block.team.get(les.population.census.largest)
     cells, result = np.flatnonzero(largest > DROPLET_RADIUS), {}
     for name, values in droplet_moments(les.population.store, cells, les.reference.density).items():
         result[name] = np.zeros(largest.shape)
@@ -51,9 +53,9 @@ def timeseries(les: Les) -> dict[str, float]:
     vapor = block.by_column(flow.scalars[QV]).astype(np.float64) + block.by_column(les.remainder[1])
     liquid, fallout = nothing, nothing[:, 0]
     if population:
-        liquid, fallout = population.census.water, population.fallout
+        liquid, fallout = block.team.get((population.census.water, population.fallout))
     elif les.bulk:
-        liquid, fallout = (droplets["qc"] + droplets["qr"]) * air_mass, les.bulk.fallout
+        liquid, fallout = (droplets["qc"] + droplets["qr"]) * air_mass, block.team.get(les.bulk.fallout)
     by_cell = {
         "vapor": vapor * air_mass,
         "liquid_water_path": liquid,
@@ -64,7 +66,7 @@ def timeseries(les: Les) -> dict[str, float]:
     by_column = {name: values.sum(axis=1) for name, values in by_cell.items()}
     by_column["precipitation"] = fallout
     by_column["collisions"], by_column["missed_collisions"] = (
-        population.collision_totals if population else nothing[:, :2]
+        block.team.get(population.collision_totals) if population else nothing[:, :2]
     ).T
     sums = block.ranks.exact_sum(np.column_stack(list(by_column.values()))) / grid.area
     result = dict(zip(by_column, sums, strict=True))
@@ -73,12 +75,12 @@ def timeseries(les: Les) -> dict[str, float]:
         result.pop("cloud_volume"), 1e-300
     )
     covered, count = block.ranks.count(
-        [np.count_nonzero(top), population.store.rows.count.sum() if population else 0]
+        [np.count_nonzero(top), int(population.store.rows.count.sum()) if population else 0]
     )
     peaks = {
-        "w_max": block.interior(flow.velocity[2]).max(),
+        "w_max": float(block.interior(flow.velocity[2]).max()),
         "ql_max": ql.max(),
-        "largest_radius": population.census.largest.max() if population else 0.0,
+        "largest_radius": float(population.census.largest.max()) if population else 0.0,
         "cloud_top": top.max(),
         "cloud_base": -base.min(where=base > 0.0, initial=np.inf),
     }

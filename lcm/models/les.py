@@ -20,10 +20,19 @@ from lcm.particles.air import Air
 from lcm.particles.population import Eddies, Population
 
 
+def team_on(device: str, threads: int, ranks: Ranks) -> Team:
+    """Collective."""
+    if device == "cpu":
+        return Team(threads)
+    from lcm.gpu.finding import find_gpu  # a run on the CPU imports nothing of CUDA
+
+    return find_gpu(ranks)
+
+
 class Les:
-    def __init__(self, case: LesCase, ranks: Ranks, threads: int) -> None:
+    def __init__(self, case: LesCase, ranks: Ranks, threads: int, device: str = "cpu") -> None:
         self.case, self.clock, self.timers = case, Clock(ticks(case.time.step)), Timers()
-        self.block = block = Block(grid_of(case), ranks, Team(threads))
+        self.block = block = Block(grid_of(case), ranks, team_on(device, threads, ranks))
         self.reference = reference = case.reference(block.grid)
         self.flow: Flow | PrescribedFlow = (
             PrescribedFlow(case, block, reference, self.timers, self.clock)
@@ -40,7 +49,9 @@ class Les:
         self.remainder = block.fields(2, self.flow.dtype)
         self.released = False
         self.particle_steps = 0  # this rank's
-        self._levels = reference.pressure, reference.exner, reference.density * block.grid.volume
+        self._levels = block.team.put(
+            (reference.pressure, reference.exner, reference.density * block.grid.volume)
+        )
 
     @property
     def carried(self) -> np.ndarray:

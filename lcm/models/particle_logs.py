@@ -41,7 +41,11 @@ class ParticleLogs:
     def _examples(self) -> dict[str, tuple[Columns, tuple[str, ...]]]:
         """An empty table for each log that is on, and the names of its kinds."""
         case, store = self._les.case, self._population.store
-        fallen = Parcel(store.rows.wide.T[:0], store.rows.narrow.T[:0], _NO_SLOTS)
+        fallen = Parcel(
+            np.empty((0, len(store.wide_names))),
+            np.empty((0, len(store.narrow_names)), np.float32),
+            _NO_SLOTS,
+        )
         nothing = Happenings(fallen, verdicts=[np.empty((0, len(activation.ITEMS)))])
         nothing.splits = Splits(fallen, _NO_SLOTS) if case.splitting.enabled else None
         nothing.merges = np.empty((0, merging.RECORD_SIZE)) if case.merging.enabled else None
@@ -122,7 +126,7 @@ class ParticleLogs:
         )
 
     def _write_history(self, slots: np.ndarray) -> None:
-        edges = np.searchsorted(slots, self._population.store.rows.edges)
+        edges = np.searchsorted(slots, self._les.block.team.get(self._population.store.rows.edges))
         self._stream(
             "history", np.diff(edges), lambda part: self._history(slots[edges[part.start] : edges[part.stop]])
         )
@@ -131,7 +135,7 @@ class ParticleLogs:
         store = self._population.store
         self._stream(
             "snapshots",
-            store.rows.count.sum(axis=1),
+            store.column_totals(),
             lambda part: tables.snapshot(store, store.slots(part)),
             step,
         )
@@ -144,18 +148,22 @@ class ParticleLogs:
 
     def _event_tables(self, happenings: Happenings, even_empty: bool = False) -> list[tuple[str, Columns]]:
         case, store, found = self._les.case, self._population.store, []
+        get = store.block.team.get
         if case.events.collision and (even_empty or len(happenings.collisions)):
-            found.append(("events/collision", tables.collisions(store, happenings.collisions)))
+            found.append(("events/collision", tables.collisions(store, get(happenings.collisions))))
         if case.events.fallout and happenings.fallen and (even_empty or happenings.fallen.goal.size):
-            found.append(("events/fallout", tables.fallout(store, happenings.fallen)))
+            found.append(("events/fallout", tables.fallout(store, get(happenings.fallen))))
         if case.events.activation and (even_empty or any(map(len, happenings.verdicts))):
             found.append(
-                ("events/activation", tables.activations(case, store, np.concatenate(happenings.verdicts)))
+                (
+                    "events/activation",
+                    tables.activations(case, store, np.concatenate(get(tuple(happenings.verdicts)))),
+                )
             )
         if case.events.split and happenings.splits and (even_empty or happenings.splits.parents.size):
-            found.append(("events/split", tables.splits(store, happenings.splits)))
+            found.append(("events/split", tables.splits(store, get(happenings.splits))))
         if case.events.merge and happenings.merges is not None and (even_empty or len(happenings.merges)):
-            found.append(("events/merge", tables.merges(store, happenings.merges)))
+            found.append(("events/merge", tables.merges(store, get(happenings.merges))))
         return found
 
     def _events(self) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from lcm.case.settings import carried_names
-from lcm.compute.kernels import kernel, point
+from lcm.compute.kernels import point, solo_kernel
 from lcm.models.les import Les
 from lcm.output.collect import Piece, collect
 from lcm.particles.store import NARROW, WIDE, Rows
@@ -27,26 +27,26 @@ def _by_column(les: Les) -> dict[str, np.ndarray]:
 
 def pieces(les: Les) -> Iterator[Piece]:
     """Collective: the state, a bounded range of columns at a time, on the root."""
-    block, store = les.block, les.population.store if les.population else None
+    block, team, store = les.block, les.block.team, les.population.store if les.population else None
 
     def piece(columns: slice) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
-        x, y = np.divmod(np.arange(block.columns)[columns], block.shape[1])
-        by_column = {name: block.interior(field)[x, y] for name, field in _fields(les).items()}
-        by_column |= {name: values[columns] for name, values in _by_column(les).items()}
+        x, y = team.put(np.divmod(np.arange(block.columns)[columns], block.shape[1]))
+        by_column = {name: team.get(block.interior(field)[x, y]) for name, field in _fields(les).items()}
+        by_column |= {name: team.get(values[columns]) for name, values in _by_column(les).items()}
         if not store:
             return by_column, {}
         slots = store.slots(columns)
-        return by_column | {"count": store.rows.count[columns]}, {
-            name: store[name][slots] for name in store.names
+        return by_column | {"count": team.get(store.rows.count[columns])}, {
+            name: store.read(name, slots) for name in store.names
         }
 
-    sizes = store.rows.count.sum(axis=1) if store else np.zeros(block.columns, np.int64)
+    sizes = store.column_totals() if store else np.zeros(block.columns, np.int64)
     return collect(block, sizes, piece, overhead=block.grid.nz)
 
 
 def restore(les: Les, read: Callable[[np.ndarray, set[str] | None], Iterator[Piece]]) -> None:
     """Take this rank's state from `read(global columns, names or None for all)`. Then refresh the flow."""
-    block, store = les.block, les.population.store if les.population else None
+    block, team, store = les.block, les.block.team, les.population.store if les.population else None
     if store:
         store.lay_out(
             np.concatenate([piece.by_column["count"] for piece in read(block.global_columns, {"count"})])
@@ -54,13 +54,15 @@ def restore(les: Les, read: Callable[[np.ndarray, set[str] | None], Iterator[Pie
     for piece in read(block.global_columns, None):
         columns = block.local(piece.columns)
         for name, field in _fields(les).items():
-            block.interior(field)[np.divmod(columns, block.shape[1])] = piece.by_column[name]
+            block.interior(field)[team.put(np.divmod(columns, block.shape[1]))] = team.put(
+                piece.by_column[name]
+            )
         for name, values in _by_column(les).items():
-            values[columns] = piece.by_column[name]
+            values[team.put(columns)] = team.put(piece.by_column[name])
         if store:
             slots = store.slots(slice(columns[0], columns[-1] + 1))
             for name in store.names:
-                store[name][slots] = piece.by_row[name]
+                store.write(name, slots, piece.by_row[name])
 
 
 @point
@@ -69,18 +71,18 @@ def _mix(state: int, value: int) -> int:
     return state ^ (state >> 29)
 
 
-@kernel
+@solo_kernel
 def _hash_values(column: int, worker: int, values: np.ndarray, hashes: np.ndarray) -> None:
     for k in range(values.shape[1]):
         hashes[column] = _mix(hashes[column], values[column, k])
 
 
-@kernel
+@solo_kernel
 def _hash_particles(column: int, worker: int, rows: Rows, bits: np.ndarray, hashes: np.ndarray) -> None:
     state = hashes[column]
     for k in range(rows.first.shape[1]):
         for slot in range(rows.first[column, k], rows.first[column, k] + rows.count[column, k]):
-            own = 0
+            own = np.int64(0)
             for row in range(bits.shape[0]):
                 own = _mix(own, bits[row, slot])
             state = _mix(state, own)
@@ -90,14 +92,15 @@ def _hash_particles(column: int, worker: int, rows: Rows, bits: np.ndarray, hash
 def digest(les: Les) -> str:
     """Collective: 64 bits that change with any bit of the flow or the particles, but not with the logs."""
     block = les.block
-    hashes = block.global_columns + 1
+    hashes = block.team.put(block.global_columns + 1)
     for field in _fields(les).values():
-        values = block.by_column(field).astype(np.float64).view(np.int64)
+        values = block.interior(field).astype(np.float64, "C").reshape(block.columns, -1).view(np.int64)
         _hash_values(block.team, block.columns, values, hashes)
     if les.population:
         rows = les.population.store.rows
         _hash_values(block.team, block.columns, rows.count, hashes)
         for bits in (rows.wide[: len(WIDE)].view(np.int64), rows.narrow[: len(NARROW)].view(np.int32)):
             _hash_particles(block.team, block.columns, rows, bits, hashes)
+    hashes = block.team.get(hashes)
     high, low = block.ranks.count([(hashes >> 32).sum(), (hashes & 0xFFFFFFFF).sum()]).tolist()
     return f"{((high << 32) + low) % 2**64:016x}"

@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from lcm.compute.across import any_lane, atomic_add
-from lcm.compute.crew import each, marked, spans
-from lcm.compute.elementwise import single, where
-from lcm.compute.kernels import kernel, point
+from lcm.compute.crew import marked, spans
+from lcm.compute.elementwise import cbrt, single, where
+from lcm.compute.kernels import kernel, point, solo_kernel
 from lcm.compute.lanes import Real
 from lcm.domain.block import GHOST, Mesh, column_start
 from lcm.particles.air import Air, cell_state
-from lcm.particles.collision import BATCH, CELL, COLLECT, COLLECTOR, DONOR, KIND, TAKEN, batches, cell_stop
+from lcm.particles.collision import CELL, COLLECT, COLLECTOR, DONOR, KIND, TAKEN, cell_ends
 from lcm.particles.store import DRY, RADIUS, SOLUTE, WEIGHT, Rows, Store, Z
 from lcm.physics.constants import CLOUDY_WATER, MASS_PER_CUBED_RADIUS
 from lcm.physics.koehler import activation_radius, activation_supersaturation, curvature, effective_solute
@@ -33,6 +33,7 @@ ACCOUNT = (
     "entry_height",
 )
 LEAST, GAINED, ACTIVATED_PARTNERS, OTHER_PARTNERS, PARTNER_ENTRY, ENTRY_TIME, ENTRY_HEIGHT = range(7)
+_ROWS = len(ACCOUNT)
 
 KINDS = (
     "diffusion",
@@ -171,7 +172,7 @@ def _merge(books: Books, record: np.ndarray, kelvin: float, excess: float, heigh
         _drop(record, COLLECTOR),
         _drop(record, DONOR),
     )
-    radius = np.cbrt(own.radius**3 + taken * partner.radius**3)
+    radius = cbrt(own.radius**3 + taken * partner.radius**3)
     product = _Drop(own.weight, radius, own.dry + taken * partner.dry, own.solute + taken * partner.solute)
     if slot == other:
         product = _Drop(0.5 * own.weight, radius, product.dry, product.solute)
@@ -189,7 +190,7 @@ def _merge(books: Books, record: np.ndarray, kelvin: float, excess: float, heigh
     active = own_active + taken * other_active
     if own_active or (not other_active and partner.radius > own.radius):
         own, partner = partner, own
-        for row in range(len(ACCOUNT)):
+        for row in range(_ROWS):
             account[row, slot] = account[row, other]
     diffusion = max(_mass(own.radius) - account[LEAST, slot] - account[GAINED, slot], 0.0)
     account[GAINED, slot] += max(_mass(min(radius, critical)) - _mass(own.radius), 0.0)
@@ -205,28 +206,24 @@ def _merge(books: Books, record: np.ndarray, kelvin: float, excess: float, heigh
     _judge(books, slot, DIFFUSION if enough else SUBCRITICAL, product, air, diffusion)
 
 
-@point
-def _enter(mesh: Mesh, rows: Rows, air: Air, books: Books, record: np.ndarray) -> None:
-    column, k = divmod(int(record[CELL]), mesh.nz)
-    temperature, excess = cell_state(air, column_start(mesh, column) + GHOST + k, k)
-    _merge(books, record, curvature(temperature), excess, _height(rows, books, int(record[COLLECTOR]), k))
-    if record[KIND] != COLLECT:
-        for row in range(len(ACCOUNT)):
-            books.account[row, int(record[DONOR])] = books.account[row, int(record[COLLECTOR])]
-
-
-@kernel
+@solo_kernel
 def _after_collision(
-    batch: int, worker: int, mesh: Mesh, rows: Rows, air: Air, books: Books, events: np.ndarray
+    event: int, worker: int, mesh: Mesh, rows: Rows, air: Air, books: Books, events: np.ndarray
 ) -> None:
-    for first in each(batch * BATCH, min((batch + 1) * BATCH, events.shape[0])):
-        for event in range(first, cell_stop(events, first)):
-            _enter(mesh, rows, air, books, events[event])
+    column, k = int(events[event, CELL]) // mesh.nz, int(events[event, CELL]) % mesh.nz
+    for number in range(event, cell_ends(events, event)):
+        record = events[number]
+        temperature, excess = cell_state(air, column_start(mesh, column) + GHOST + k, k)
+        _merge(books, record, curvature(temperature), excess, _height(rows, books, int(record[COLLECTOR]), k))
+        if record[KIND] != COLLECT:
+            for row in range(_ROWS):
+                books.account[row, int(record[DONOR])] = books.account[row, int(record[COLLECTOR])]
 
 
 class Activation:
     def __init__(self, store: Store) -> None:
         self._store, self._verdicts = store, np.empty((0, len(ITEMS)))
+        self._faces = store.block.team.put(store.block.grid.faces)
 
     def start(self) -> None:
         for columns in self._store.batches():
@@ -234,25 +231,29 @@ class Activation:
 
     def open(self, slots: np.ndarray) -> None:
         """Open the accounts of new particles, none of which is activated."""
-        self._store["least"][slots] = _mass(self._store["radius"][slots])
-        self._store["entry_time"][slots] = -1.0
+        self._store.write("least", slots, _mass(self._store.read("radius", slots)))
+        self._store.write("entry_time", slots, -1.0)
 
     def after_condensation(self, air: Air, time: float) -> np.ndarray:
-        """Update the accounts; returns the verdicts, by slot."""
+        """Update the accounts; returns the verdicts."""
         block, books = self._store.block, self._books(self._store.rows.ids.size, time)
         _after_condensation(block.team, block.columns, block.mesh, self._store.rows, air, books)
-        verdicts = books.verdicts[: books.used[0]]
-        return verdicts[np.argsort(verdicts[:, _SLOT])]
+        return self._in_order(books)
 
     def after_collision(self, air: Air, time: float, events: np.ndarray) -> np.ndarray:
-        """Likewise. The verdicts of a cell are in order, but the cells are not."""
         block, books = self._store.block, self._books(len(events), time)
-        _after_collision(block.team, batches(events), block.mesh, self._store.rows, air, books, events)
-        return books.verdicts[: books.used[0]].copy()
+        _after_collision(block.team, len(events), block.mesh, self._store.rows, air, books, events)
+        return self._in_order(books)
+
+    def _in_order(self, books: Books) -> np.ndarray:
+        """By slot, and for one slot in the order that they were given."""
+        verdicts = books.verdicts[: int(books.used[0])]
+        return verdicts[self._store.block.team.xp.argsort(verdicts[:, _SLOT], kind="stable")]
 
     def _books(self, room: int, time: float) -> Books:
-        if len(self._verdicts) < room:
-            self._verdicts = np.empty((room, len(ITEMS)))  # only what is written takes memory
+        team = self._store.block.team
+        if len(self._verdicts) <= room:
+            self._verdicts = team.reserve((room + room // 8 + 1, len(ITEMS)))
         first = self._store.narrow_names.index(ACCOUNT[0])
         account = self._store.rows.narrow[first : first + len(ACCOUNT)]
-        return Books(account, self._verdicts, np.zeros(1, np.int64), time, self._store.block.grid.faces)
+        return Books(account, self._verdicts, team.zeros(1, np.int64), time, self._faces)

@@ -7,6 +7,7 @@ import numpy as np
 from lcm.compute.elementwise import double, maximum
 from lcm.compute.kernels import point
 from lcm.compute.lanes import Index, Real
+from lcm.domain.block import GHOST, Block, column_start
 from lcm.physics.air import supersaturation
 from lcm.physics.constants import HEAT_CAPACITY, LATENT_HEAT
 
@@ -41,6 +42,14 @@ def cell_state(air: Air, at: Index, level: Index) -> tuple[Real, Real]:
     """Temperature and supersaturation."""
     temperature = (double(air.theta[at]) + air.base) * air.exner[level]
     return temperature, supersaturation(temperature, maximum(double(air.qv[at]), 0.0), air.pressure[level])
+
+
+def sample_air(block: Block, air: Air, column: np.ndarray, level: np.ndarray) -> Air:
+    """On the host, the air of some cells: the fields have one value for each, and the remainder none."""
+    team = block.team
+    at = team.put(column_start(block.mesh, column) + GHOST + level)
+    fields = (team.get(field[at]) for field in air[:5])
+    return Air._make((*fields, np.empty(0), air.base, *team.get((air.pressure, air.exner, air.mass))))
 
 
 @point

@@ -35,17 +35,18 @@ class Collider:
         pairing = linear_pairs if settings.pairs == "linear" else all_pairs
         self._kernel, self._losses = average_impact if self._averaging else pairing, store.real_room
         cells, room = store.rows.count.shape, room if recording else 0
-        self._draws = np.arange(cells[1]) << DRAW_BITS
+        team = store.block.team
+        self._draws = team.put(np.arange(cells[1]) << DRAW_BITS)
         self._journal = Journal(
-            recording, False, np.empty((room, RECORD_SIZE)), np.empty(room, np.int64), np.zeros(1, np.int64),
-            np.zeros(cells, np.bool_), np.zeros(cells[0], np.int64), np.zeros((*cells, 2)),
-            np.empty(0), np.empty(0, np.float32),
+            recording, False, team.zeros((room, RECORD_SIZE)), team.zeros(room, np.int64), team.zeros(1, np.int64),
+            team.zeros(cells, np.bool_), team.zeros(cells[0], np.int64), team.zeros((*cells, 2)),
+            team.zeros(0), team.zeros(0, np.float32),
         )  # fmt: skip
 
     def _method(self) -> Method:
         store, settings, real = self._store, self._settings, self._store.real_room
         if self._averaging and (self._losses is real or self._losses.values.size != real.values.size):
-            self._losses = real._replace(values=np.empty_like(real.values))
+            self._losses = real._replace(values=store.block.team.zeros(real.values.size))
         return Method(
             settings.substeps or MOST_SUBSTEPS, not settings.substeps,
             settings.substeps == 1 and not self._averaging, self._draws,
@@ -71,15 +72,17 @@ class Collider:
             if not journal.enabled:
                 return journal.records
             used, room = int(journal.used[0]), journal.earlier.size
-            journal.used[0] = 0
+            journal.used[:] = 0
             found.append(journal.records[:used])
             if used <= room:
                 break
-            records, earlier = np.empty((4 * used, RECORD_SIZE)), np.empty(4 * used, np.int64)
+            records, earlier = block.team.zeros((4 * used, RECORD_SIZE)), block.team.zeros(4 * used, np.int64)
             self._journal = journal._replace(records=records, earlier=earlier, again=False)
             journal = self._journal._replace(again=True)
         events = found[0]
+        if len(events) == 0 and len(found) == 1:
+            return events
         if len(found) > 1:
-            events = np.concatenate(found)
+            events = block.team.xp.concatenate(found)
             events = events[events[:, CELL] != UNDONE]
-        return events[np.argsort(events[:, CELL], kind="stable")]
+        return events[block.team.xp.argsort(events[:, CELL], kind="stable")]

@@ -12,7 +12,7 @@ import numpy as np
 
 from lcm.compute.across import atomic_add
 from lcm.compute.crew import Scratch, leader, marked, meet, spans
-from lcm.compute.elementwise import double
+from lcm.compute.elementwise import cbrt, double
 from lcm.compute.kernels import Kernel, kernel, point
 from lcm.compute.lanes import Index, Mask, Real
 from lcm.compute.random import Key, threefry, uniform
@@ -99,6 +99,16 @@ class Tally(NamedTuple):
 
 
 @point
+def cell_ends(events: np.ndarray, event: int) -> int:
+    """For the first event of a cell, the end of the cell's events; for any other, the event itself."""
+    stop = event
+    if event == 0 or events[event - 1, CELL] != events[event, CELL]:
+        while stop < events.shape[0] and events[stop, CELL] == events[event, CELL]:
+            stop += 1
+    return stop
+
+
+@point
 def outcome(wide: np.ndarray, collector: int, donor: int, wanted: float) -> tuple[int, float]:
     """The kind of a collision, and how many of the `wanted` drops each collector drop can have."""
     if collector == donor:
@@ -114,7 +124,7 @@ def coalesce(wide: np.ndarray, collector: int, donor: int, kind: int, taken: flo
     own, other = wide[RADIUS, collector], wide[RADIUS, donor]
     wide[DRY, collector] += taken * wide[DRY, donor]
     wide[SOLUTE, collector] += taken * wide[SOLUTE, donor]
-    wide[RADIUS, collector] = np.cbrt(own * own * own + taken * other * other * other)
+    wide[RADIUS, collector] = cbrt(own * own * own + taken * other * other * other)
     if kind == COLLECT:
         wide[WEIGHT, donor] -= taken * wide[WEIGHT, collector]
         return
@@ -181,7 +191,7 @@ def cell_stop(events: np.ndarray, event: int) -> int:
 def _count_bits(bits: int) -> int:
     bits -= (bits >> 1) & 0x5555555555555555
     bits = (bits & 0x3333333333333333) + ((bits >> 2) & 0x3333333333333333)
-    return (((bits + (bits >> 4)) & 0x0F0F0F0F0F0F0F0F) * 0x0101010101010101) >> 56
+    return (((bits + (bits >> 4)) & 0x0F0F0F0F0F0F0F0F) * 0x0101010101010101) >> 56 & 0xFF
 
 
 @point

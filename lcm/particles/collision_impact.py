@@ -8,6 +8,7 @@ old state: a particle is changed only when nothing more needs it.
 import numpy as np
 
 from lcm.compute.crew import room
+from lcm.compute.elementwise import cbrt
 from lcm.compute.kernels import point
 from lcm.particles.collision import Cell, Journal, Meeting, Method, Tally, in_cells, order_by_class
 from lcm.particles.collision_kernel import pair_kernel
@@ -61,7 +62,7 @@ def _average_impact(
         if drops > 0.0:
             cube, paired = radius[a] * radius[a] * radius[a], kept / (1.0 - losses[i])
             grown = cube * paired + water / remaining
-            radius[a] = np.cbrt(grown)
+            radius[a] = cbrt(grown)
             wide[DRY, a] = wide[DRY, a] * paired + dry / remaining
             wide[SOLUTE, a] = wide[SOLUTE, a] * paired + solute / remaining
             if journal.collected.size:

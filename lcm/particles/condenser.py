@@ -3,8 +3,7 @@
 import numpy as np
 
 from lcm.case.tables import Condensation
-from lcm.domain.block import GHOST, column_start
-from lcm.particles.air import Air, Census, cell_state
+from lcm.particles.air import Air, Census, cell_state, sample_air
 from lcm.particles.condensation import TABLE_ROWS, Rules, Work, condense, condense_apart
 from lcm.particles.store import Store
 from lcm.physics.fall_speed import Drag
@@ -33,8 +32,8 @@ class Condenser:
         """Particles that are new among others remember their cell's present air."""
         if self._remembers:
             column, level = self._store.cells(slots)
-            at = column_start(self._store.block.mesh, column) + GHOST + level
-            self._store[_MEMORY][slots] = cell_state(air, at, level)[1]
+            there = sample_air(self._store.block, air, column, level)
+            self._store.write(_MEMORY, slots, cell_state(there, slice(None), level)[1])
 
     def step(self, air: Air, offsets: np.ndarray | None = None) -> None:
         """`offsets`, float32 by slot, are added to the cell's supersaturation under the per-cell scheme."""

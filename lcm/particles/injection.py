@@ -5,22 +5,12 @@ import numpy as np
 from lcm.case.ids import Numbering
 from lcm.case.tables import ParticlesTable
 from lcm.case.turnover import Injection
-from lcm.compute.crew import leader
-from lcm.compute.kernels import kernel
-from lcm.domain.block import Mesh
 from lcm.particles.aerosol import Spectrum
-from lcm.particles.rebin import USED, Outbox, Rebinner, post
+from lcm.particles.rebin import Parcel, Rebinner
 from lcm.particles.release import dry_particles
 from lcm.particles.store import ID, Store
 
 _LARGEST_DRY_RADIUS = 1e-3  # m
-
-
-@kernel
-def _post(record: int, worker: int, mesh: Mesh, outbox: Outbox, cells: np.ndarray) -> None:
-    if leader():
-        column, level = cells[record] // mesh.nz, cells[record] % mesh.nz
-        post(mesh, outbox, record, column // mesh.global_ny, column % mesh.global_ny, level)
 
 
 def add_dry_aerosol(
@@ -48,17 +38,19 @@ def add_dry_aerosol(
     spectrum = Spectrum([table], ParticlesTable(per_cell=table.per_cell, max_radius=_LARGEST_DRY_RADIUS))
     rows = dry_particles(spectrum, seed, numbers, index, (grid.volume[level], air_mass[level]), parts)
 
-    outbox, count = rebinner.open(numbers.size), numbers.size
-    for names, records in ((store.wide_names, outbox.wide), (store.narrow_names, outbox.narrow)):
+    wide = np.zeros((numbers.size, len(store.wide_names)))
+    narrow = np.zeros((numbers.size, len(store.narrow_names)), np.float32)
+    for names, records in ((store.wide_names, wide), (store.narrow_names, narrow)):
         for row, name in enumerate(names):
-            records[:count, row] = rows.get(name, 0.0)
-    outbox.ids[:count, ID], outbox.counters[USED] = numbers, count
-    _post(block.team, count, block.mesh, outbox, cells)
+            records[:, row] = rows.get(name, 0.0)
+    wide.view(np.int64)[:, ID] = numbers
+    rebinner.open()
+    rebinner.add(block.team.put(Parcel(wide, narrow, cells)))
     rebinner.deliver()
     return reached * table.per_cell
 
 
 def newest(store: Store, fresh: np.ndarray) -> np.ndarray:
     """The slots, in order, of the last `fresh` particles of each cell."""
-    count, stop = fresh.ravel(), (store.rows.first + store.rows.count).ravel()
+    count, stop = fresh.ravel(), store.block.team.get(store.rows.first + store.rows.count).ravel()
     return np.repeat(stop - np.cumsum(count), count) + np.arange(count.sum())

@@ -27,8 +27,13 @@ class Largest:
 
     def watch(self, population: Population, time: float) -> None:
         slots = population.at_least(self._threshold)
+        if not slots.size:
+            return
         entries = np.empty(slots.size, ENTRY)
-        entries["id"], entries["radius"] = population.store["id"][slots], population.store["radius"][slots]
+        entries["id"], entries["radius"] = (
+            population.store.read("id", slots),
+            population.store.read("radius", slots),
+        )
         entries["time"] = time
         self._pending.append(entries)
         self._waiting += slots.size + 1

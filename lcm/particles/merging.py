@@ -11,6 +11,7 @@ import numpy as np
 from lcm.case.turnover import Merging
 from lcm.compute.across import atomic_add
 from lcm.compute.crew import each
+from lcm.compute.elementwise import cbrt
 from lcm.compute.kernels import kernel, point
 from lcm.particles.air import Census
 from lcm.particles.store import DRY, RADIUS, SOLUTE, WEIGHT, Rows, Store
@@ -75,7 +76,7 @@ def _partner(wide: np.ndarray, first: int, slot: int, ratio: float, rules: _Rule
 def _mean_cube(own: float, other: float, share: float) -> float:
     if own == other:
         return own
-    return np.cbrt(own * own * own + share * (other * other * other - own * own * own))
+    return cbrt(own * own * own + share * (other * other * other - own * own * own))
 
 
 @point
@@ -146,16 +147,18 @@ class Merger:
             census,
             settings.limit(per_cell),
         )
-        self._blends = np.array([_BLENDS.get(name, _KEPT) for name in store.narrow_names])
-        self._records, self._used = np.empty((0, RECORD_SIZE)), np.zeros(1, np.int64)
+        self._blends = store.block.team.put(
+            np.array([_BLENDS.get(name, _KEPT) for name in store.narrow_names])
+        )
+        self._records, self._used = np.empty((0, RECORD_SIZE)), store.block.team.zeros(1, np.int64)
 
     def merge(self, air: ClearAir) -> np.ndarray:
         """Returns the records, by cell and in the order that the merges happened."""
         store, block, settings = self._store, self._store.block, self._settings
         if len(self._records) < store.rows.ids.size:
-            self._records = np.empty((store.rows.ids.size, RECORD_SIZE))  # only what is written takes memory
-        self._used[0] = 0
+            self._records = block.team.reserve((store.rows.ids.size, RECORD_SIZE))
+        self._used[:] = 0
         rules = _Rules(settings.radius, settings.tolerance, self._limit, air, self._blends)
         _merge(block.team, block.columns, store.rows, self._census, rules, self._records, self._used)
-        records = self._records[: self._used[0]]
-        return records[np.argsort(records[:, CELL], kind="stable")]
+        records = self._records[: int(self._used[0])]
+        return records[block.team.xp.argsort(records[:, CELL], kind="stable")]

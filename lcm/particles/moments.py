@@ -5,7 +5,7 @@ import numpy as np
 from lcm.compute.across import lane_sum
 from lcm.compute.crew import each, spans
 from lcm.compute.elementwise import float_bits, where
-from lcm.compute.kernels import kernel, point
+from lcm.compute.kernels import kernel, point, solo_kernel
 from lcm.compute.lanes import Real
 from lcm.particles.store import DRY, RADIUS, WEIGHT, Rows, Store
 from lcm.physics.constants import DROPLET_RADIUS, MASS_PER_CUBED_RADIUS, RAIN_RADIUS
@@ -19,7 +19,7 @@ BIN_EDGES = (_FIRST_BITS + (np.arange(_BINS + 1) << _BIN_SHIFT)).view(np.float64
 
 @kernel
 def _sum_cells(item: int, worker: int, rows: Rows, cells: np.ndarray, sums: np.ndarray) -> None:
-    column, k = divmod(cells[item], rows.count.shape[1])
+    column, k = cells[item] // rows.count.shape[1], cells[item] % rows.count.shape[1]
     stop = rows.first[column, k] + rows.count[column, k]
     number = first = second = third = above_10 = above_20 = rain = 0.0
     for at in spans(rows.first[column, k], stop):
@@ -39,11 +39,12 @@ def _sum_cells(item: int, worker: int, rows: Rows, cells: np.ndarray, sums: np.n
 
 def droplet_moments(store: Store, cells: np.ndarray, density: Real) -> dict[str, np.ndarray]:
     """For cells numbered column * nz + level. Radii are zero where there is no droplet."""
-    sums = np.zeros((cells.size, 7))
-    _sum_cells(store.block.team, cells.size, store.rows, cells, sums)
+    team = store.block.team
+    sums = team.zeros((cells.size, 7))
+    _sum_cells(team, cells.size, store.rows, team.put(cells), sums)
     volume = store.block.grid.volume[cells % store.block.grid.nz]
     mass = (density * store.block.grid.volume)[cells % store.block.grid.nz]
-    number, first, second, third, above_10, above_20, rain = sums.T
+    number, first, second, third, above_10, above_20, rain = team.get(sums).T
     mean, mean_square = (moment / np.maximum(number, 1e-300) for moment in (first, second))
     return {
         "droplet_concentration": number / volume,
@@ -73,7 +74,7 @@ def _add_to_bins(rows: Rows, slot: int, dry_edges: np.ndarray, sums: np.ndarray)
     sums[2, size + (dry >= dry_edges[size + 1]) - (dry < dry_edges[size])] += weight
 
 
-@kernel
+@solo_kernel
 def _sum_bins(column: int, worker: int, rows: Rows, dry_edges: np.ndarray, sums: np.ndarray) -> None:
     for k in range(rows.first.shape[1]):
         for slot in range(rows.first[column, k], rows.first[column, k] + rows.count[column, k]):
@@ -83,9 +84,9 @@ def _sum_bins(column: int, worker: int, rows: Rows, dry_edges: np.ndarray, sums:
 def spectra(store: Store) -> dict[str, np.ndarray]:
     """Collective: the domain's mean concentrations for each unit of ln(radius)."""
     block = store.block
-    sums = np.zeros((block.columns, 3, _BINS))
-    _sum_bins(block.team, block.columns, store.rows, BIN_EDGES**3, sums)
-    means = block.ranks.exact_sum(sums) / (
+    sums = block.team.zeros((block.columns, 3, _BINS))
+    _sum_bins(block.team, block.columns, store.rows, block.team.put(BIN_EDGES**3), sums)
+    means = block.ranks.exact_sum(block.team.get(sums)) / (
         block.grid.area * block.grid.faces[-1] * np.diff(np.log(BIN_EDGES))
     )
     return dict(zip(("number_spectrum", "mass_spectrum", "aerosol_spectrum"), means, strict=True))

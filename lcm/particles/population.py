@@ -54,12 +54,13 @@ class Population:
         self.store = Store(block, TRACKING_WIDE * tracking, narrow)
         self.tracker = Tracker(case, self.store) if tracking else None
         self._activation = Activation(self.store) if tallying else None
-        self.census = Census(*np.zeros((3, block.columns, levels)))
-        self.fallout = np.zeros(block.columns)  # kg
-        self.collision_totals = np.zeros((block.columns, 2))
+        self.census = Census(*block.team.zeros((3, block.columns, levels)))
+        self.fallout = block.team.zeros(block.columns)  # kg
+        self.collision_totals = block.team.zeros((block.columns, 2))
         self.happenings, self._spinning_up = Happenings(), False
 
-        self._drag = drag(case.collision.fall_speed, reference.temperature, reference.pressure)
+        air = drag(case.collision.fall_speed, reference.temperature, reference.pressure)
+        self._drag, self._faces, self._volume = block.team.put((air, block.grid.faces, block.grid.volume))
         self.condenser = Condenser(self.store, self.census, case.condensation, case.time.step, self._drag)
         self._mover, self._rebinner = Mover(self.store), Rebinner(self.store)
         home = Household(
@@ -70,7 +71,9 @@ class Population:
             self.store, self.census, tracking or tallying or case.events.collision, case.collision
         )
         self.volume, name = block.grid.volume, case.collision.kernel
-        self._kernel = None if name == "none" else kernel_of(case.collision, self._drag)
+        self._kernel = (
+            None if case.collision.kernel == "none" else block.team.put(kernel_of(case.collision, air))
+        )
 
     def release(self, air: Air) -> None:
         case = self._case
@@ -84,7 +87,7 @@ class Population:
         step = ticks(case.time.step)
         self.turnover.inject_due(air, Clock(step, now=-(-ticks(case.particles.start) // step) * step))
         if self.tracker:
-            self._follow_large(self.tracker)
+            self.tracker.follow_large(self.census)
 
     def begin(self, spinning_up: bool) -> None:
         """A step is this, `move`, `condense` and `finish`. In the spin-up nothing settles or collides."""
@@ -106,16 +109,16 @@ class Population:
         self.collide(air, dissipation, number, time)
         if self.tracker:
             with self._timers("logging"):
-                self._follow_large(self.tracker)
+                self.tracker.follow_large(self.census)
 
     def move(self, eddies: Eddies, number: int) -> None:
-        block, settings = self.block, self._case.particles
+        settings = self._case.particles
         with self._timers("transport"):
             motion = Motion(
                 self._case.time.step, stream(self._case.seed, Purpose.SUBGRID_VELOCITY, number),
                 settings.sgs_velocities, settings.settling and not self._spinning_up,
                 settings.interpolation == "trilinear",
-                eddies.wind, eddies.tke, eddies.viscosity, self._drag, block.grid.faces, self.fallout,
+                eddies.wind, eddies.tke, eddies.viscosity, self._drag, self._faces, self.fallout,
             )  # fmt: skip
             self._mover.move(motion, self._rebinner.open())
         with self._timers("rebinning"):
@@ -154,8 +157,4 @@ class Population:
 
     def at_least(self, radius: float) -> np.ndarray:
         """The slots of the particles of this radius or more, in order."""
-        return self.store.select(self.store["radius"], radius, self.census.largest)
-
-    def _follow_large(self, tracker: Tracker) -> None:
-        if self._case.history.radius:
-            tracker.follow(self.at_least(self._case.history.radius))
+        return self.store.select("radius", radius, self.census.largest)

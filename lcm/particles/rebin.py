@@ -11,12 +11,13 @@ import numpy as np
 
 from lcm.compute.across import atomic_add, atomic_swap
 from lcm.compute.crew import Scratch, each, leader, meet, room
-from lcm.compute.kernels import kernel, point
+from lcm.compute.kernels import kernel, point, solo_kernel
 from lcm.compute.lanes import prefetch
 from lcm.domain.block import Mesh
 from lcm.particles.store import ID, Rows, Store, slide_cell, spread
 
 USED, ABROAD, CRAMPED = 0, 8, 16  # the counters, each in a cache line of its own
+_GROUND = -1  # in place of a rank
 
 
 class Outbox(NamedTuple):
@@ -69,9 +70,9 @@ def post(mesh: Mesh, outbox: Outbox, record: int, x: int, y: int, level: int) ->
         send_abroad(outbox, record, (x * mesh.global_ny + y) * mesh.nz + level)
 
 
-@kernel
-def _post_received(item: int, worker: int, mesh: Mesh, outbox: Outbox, offset: int) -> None:
-    column, level = divmod(outbox.goal[offset + item], mesh.nz)
+@solo_kernel
+def _post_addressed(item: int, worker: int, mesh: Mesh, outbox: Outbox, offset: int) -> None:
+    column, level = outbox.goal[offset + item] // mesh.nz, outbox.goal[offset + item] % mesh.nz
     post(mesh, outbox, offset + item, column // mesh.global_ny, column % mesh.global_ny, level)
 
 
@@ -160,74 +161,76 @@ def _settle(
 
 class Rebinner:
     def __init__(self, store: Store) -> None:
-        self._store, team = store, store.block.team
-        self._targets = team.zeros((team.size, store.block.grid.nz + 16), np.int64)
-        head, arrivals = np.zeros((2, store.rows.count.size), np.int64)
-        self._outbox = self._allocate(0, head, arrivals, np.zeros(24, np.int64))
+        self._store, self._team = store, store.block.team
+        self._targets = self._team.zeros((self._team.size, store.block.grid.nz + 16), np.int64)
+        head, arrivals = self._team.zeros((2, store.rows.count.size), np.int64)
+        self._outbox = self._allocate(1, head, arrivals, self._team.zeros(24, np.int64))
 
     def _allocate(self, records: int, head: np.ndarray, arrivals: np.ndarray, counters: np.ndarray) -> Outbox:
-        """Only the records that are used take memory, so there can be one for every particle."""
-        wide = np.empty((records, len(self._store.wide_names)))
-        narrow = np.empty((records, len(self._store.narrow_names)), np.float32)
-        goal, following, abroad = np.empty((3, records), np.int64)
+        wide = self._team.reserve((records, len(self._store.wide_names)))
+        narrow = self._team.reserve((records, len(self._store.narrow_names)), np.float32)
+        goal, following, abroad = self._team.reserve((3, records), np.int64)
         return Outbox(wide, narrow, wide.view(np.int64), goal, following, abroad, head, arrivals, counters)
 
-    def open(self, records: int = 0) -> Outbox:
-        """An empty outbox with room for every particle, or for `records` if that is more."""
+    def open(self) -> Outbox:
+        """An empty outbox with room for every particle."""
         self._outbox.counters[:] = 0
-        self._reserve(max(self._store.rows.ids.size, records))
+        self._reserve(self._store.rows.ids.size, 0)
         return self._outbox
 
-    def _reserve(self, records: int) -> None:
-        old, used = self._outbox, self._outbox.counters[USED]
+    def _reserve(self, records: int, used: int) -> None:
+        old = self._outbox
         if records > old.goal.size:
-            self._outbox = new = self._allocate(records, old.head, old.arrivals, old.counters)
-            new.wide[:used], new.narrow[:used], new.following[:used] = (
-                old.wide[:used],
-                old.narrow[:used],
-                old.following[:used],
-            )
+            self._outbox = new = self._allocate(records + records // 8, old.head, old.arrivals, old.counters)
+            new.wide[:used], new.narrow[:used] = old.wide[:used], old.narrow[:used]
+            new.following[:used] = old.following[:used]
+
+    def add(self, parcel: Parcel) -> None:
+        """Post more particles, for this rank's cells, into the open outbox."""
+        start = int(self._outbox.counters[USED])
+        stop = start + parcel.goal.size
+        self._reserve(stop, start)
+        outbox = self._outbox
+        outbox.wide[start:stop], outbox.narrow[start:stop], outbox.goal[start:stop] = parcel
+        outbox.counters[USED : USED + 1] = stop
+        _post_addressed(self._team, stop - start, self._store.block.mesh, outbox, start)
 
     def deliver(self) -> Parcel:
         """Collective: put the outbox's particles into their cells, and return those that fell out."""
-        block, outbox = self._store.block, self._outbox
-        records = outbox.abroad[: outbox.counters[ABROAD]]
-        goals = outbox.goal[records]
-        owners = np.where(goals < 0, -1, block.owner(goals // block.grid.nz))
-
-        def parcel(rank: int) -> Parcel:
-            chosen = records[owners == rank]
-            return Parcel(outbox.wide[chosen], outbox.narrow[chosen], outbox.goal[chosen])
-
-        fallen = parcel(-1)
-        outgoing = {rank: parcel(rank) for rank in np.unique(owners).tolist() if rank >= 0}
-        for received in block.ranks.deliver(outgoing).values():
-            self._receive(received)
-        self._settle()
+        parcels, block = self._by_owner(), self._store.block
+        fallen = parcels.pop(_GROUND, None) or self._empty(0)
+        sizes = block.ranks.announce({rank: parcel.goal.size for rank, parcel in parcels.items()})
+        received = {rank: self._empty(size) for rank, size in sizes.items()}
+        if parcels or received:
+            for part in range(len(Parcel._fields)):
+                block.swap(*({rank: one[part] for rank, one in side.items()} for side in (parcels, received)))
+        for parcel in received.values():
+            self.add(parcel)
+        self._settle(False)
+        if int(self._outbox.counters[CRAMPED]):
+            count = self._store.rows.count
+            self._store.make_room((count + self._outbox.arrivals.reshape(count.shape)).sum(axis=1))
+            self._settle(True)
         return fallen
 
-    def _receive(self, parcel: Parcel) -> None:
-        start = int(self._outbox.counters[USED])
-        stop = start + parcel.goal.size
-        self._reserve(stop)
-        outbox = self._outbox
-        outbox.wide[start:stop], outbox.narrow[start:stop], outbox.goal[start:stop] = parcel
-        outbox.counters[USED] = stop
-        _post_received.alone(stop - start, self._store.block.mesh, outbox, start)
+    def _empty(self, size: int) -> Parcel:
+        like = self._outbox.wide, self._outbox.narrow, self._outbox.goal
+        return Parcel(*(self._team.xp.empty((size, *part.shape[1:]), part.dtype) for part in like))
 
-    def _settle(self) -> None:
-        store, outbox = self._store, self._outbox
-        _settle(
-            store.block.team, store.block.columns, store.rows, outbox, self._targets, store.whole_room, False
-        )
-        if outbox.counters[CRAMPED]:
-            store.make_room((store.rows.count + outbox.arrivals.reshape(store.rows.count.shape)).sum(axis=1))
-            _settle(
-                store.block.team,
-                store.block.columns,
-                store.rows,
-                outbox,
-                self._targets,
-                store.whole_room,
-                True,
-            )
+    def _by_owner(self) -> dict[int, Parcel]:
+        """The records that leave this rank. Of them a GPU tells the host only how many go where."""
+        block, outbox, xp = self._store.block, self._outbox, self._team.xp
+        records = outbox.abroad[: int(outbox.counters[ABROAD])]
+        if records.size == 0:
+            return {}
+        goals = outbox.goal[records]
+        owners = xp.where(goals < 0, _GROUND, block.owner(goals // block.grid.nz))
+        chosen = {rank: records[owners == rank] for rank in xp.unique(owners).tolist()}
+        return {
+            rank: Parcel(outbox.wide[own], outbox.narrow[own], outbox.goal[own])
+            for rank, own in chosen.items()
+        }
+
+    def _settle(self, respread: bool) -> None:
+        store, scratch = self._store, (self._targets, self._store.whole_room)
+        _settle(self._team, store.block.columns, store.rows, self._outbox, *scratch, respread)

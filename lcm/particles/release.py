@@ -7,7 +7,7 @@ import numpy as np
 
 from lcm.case.tables import Mode, ParticlesTable
 from lcm.compute.across import covered, lane_sum
-from lcm.compute.crew import leader, spans
+from lcm.compute.crew import leader, meet, spans
 from lcm.compute.elementwise import double, exp, log, single
 from lcm.compute.kernels import kernel
 from lcm.compute.lanes import WIDTH, Real, span
@@ -73,6 +73,7 @@ def _wet(
             rows.wide[RADIUS][at] = radius = double(single(radius * (1.0 + 2.0**-24)))
             cubes += covered(rows.wide[WEIGHT][at] * (radius * radius * radius - dry), at)
         water = MASS_PER_CUBED_RADIUS * lane_sum(cubes)
+        meet()
         if leader():
             give_to_particles(air, base + k, k, water / air.mass[k])
 
@@ -118,6 +119,7 @@ def release(source: Source, store: Store, air: Air, rules: Rules) -> None:
     """A particle's id is its global cell times `per_cell`, plus its index there."""
     block, grid, per_cell = store.block, store.block.grid, source.particles.per_cell
     levels, spectrum = source.levels, Spectrum(source.aerosol, source.particles)
+    mass = block.team.get(air.mass)
     store.lay_out(np.broadcast_to(per_cell * (np.arange(grid.nz) < levels), (block.columns, grid.nz)))
     for columns in store.batches():
         slots = store.slots(columns)
@@ -125,8 +127,7 @@ def release(source: Source, store: Store, air: Air, rules: Rules) -> None:
             block.global_columns[columns, None] * grid.nz * per_cell + np.arange(levels * per_cell)
         ).ravel()
         level, volume = ids // per_cell % grid.nz, grid.volume
-        rows = dry_particles(spectrum, source.seed, ids, ids % per_cell, (volume[level], air.mass[level]))
-        store["id"][slots] = ids
-        for name, values in rows.items():
-            store[name][slots] = values
+        rows = dry_particles(spectrum, source.seed, ids, ids % per_cell, (volume[level], mass[level]))
+        for name, values in (rows | {"id": ids}).items():
+            store.write(name, slots, values)
     wet(store, air, rules, store.rows.count, 0.0)

@@ -123,19 +123,19 @@ class Splitter:
     ) -> None:
         self._store, self._census, self._rebinner, grid = store, census, rebinner, store.block.grid
         numbering = Numbering(grid.columns * grid.nz, per_cell)
-        least = settings.min_water * grid.volume / MASS_PER_CUBED_RADIUS
+        least = store.block.team.put(settings.min_water * grid.volume / MASS_PER_CUBED_RADIUS)
         ids = numbering.clone(0, 0), 2 * numbering.cells, numbering.serials
         self._rules = _Rules(settings.radius, least, settings.limit(per_cell), *ids)
-        self.made = np.zeros(store.rows.count.shape, np.int64)
+        self.made = store.block.team.zeros(store.rows.count.shape, np.int64)
         self._origins = np.empty((0, 2), np.int64)
 
     def split(self) -> Splits:
         """Post the clones, which can still be changed until the caller has the rebinner deliver them."""
         store, block, outbox = self._store, self._store.block, self._rebinner.open()
         if len(self._origins) < len(outbox.ids):
-            self._origins = np.empty((len(outbox.ids), 2), np.int64)  # only what is written takes memory
+            self._origins = block.team.reserve((len(outbox.ids), 2), np.int64)
         state = store.rows, self._census, self._rules, self.made
         _split(block.team, block.columns, block.mesh, *state, outbox, self._origins)
         used = int(outbox.counters[USED])
-        parents, cells = self._origins[:used].T
+        parents, cells = self._origins[:used, 0], self._origins[:used, 1]
         return Splits(Parcel(outbox.wide[:used], outbox.narrow[:used], cells), parents)

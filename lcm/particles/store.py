@@ -4,12 +4,12 @@ A column's cells follow one another, with a gap of a few slots after each. A pos
 float32 fraction of it, so precision does not fall with the size of the domain.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lcm.compute.across import atomic_add
-from lcm.compute.crew import leader, marked, slide, spans
+from lcm.compute.crew import leader, marked, meet, slide, spans
 from lcm.compute.kernels import kernel, point
 from lcm.compute.lanes import Whole, prefetch
 from lcm.domain.block import Block
@@ -61,9 +61,35 @@ def _close_gaps(column: int, worker: int, rows: Rows) -> None:
     end = rows.edges[column]
     for k in range(rows.first.shape[1]):
         slide_cell(rows, rows.first[column, k], end, rows.count[column, k])
+        meet()
         if leader():
             rows.first[column, k] = end
         end += rows.count[column, k]
+
+
+@point
+def _filled(rows: Rows, column: int) -> int:
+    """The slots from a column's start to the end of its last cell."""
+    top = rows.first.shape[1] - 1
+    return rows.first[column, top] + rows.count[column, top] - rows.edges[column]
+
+
+@kernel
+def _shift_columns(item: int, worker: int, rows: Rows, order: np.ndarray, shifts: np.ndarray) -> None:
+    column = order[item]
+    slide_cell(rows, rows.edges[column], rows.edges[column] + shifts[column], _filled(rows, column))
+
+
+@kernel
+def _copy_columns(
+    column: int, worker: int, old: Rows, wide: np.ndarray, narrow: np.ndarray, edges: np.ndarray
+) -> None:
+    source, count = old.edges[column], _filled(old, column)
+    for at in spans(0, count):
+        for row in range(wide.shape[0]):
+            wide[row][at + edges[column]] = old.wide[row][at + source]
+        for row in range(narrow.shape[0]):
+            narrow[row][at + edges[column]] = old.narrow[row][at + source]
 
 
 @kernel
@@ -87,10 +113,12 @@ def _select(
 
 
 class Store:
+    """`rows` are on the team's device. All methods but `make_room` take and give arrays of the host."""
+
     def __init__(
         self, block: Block, more_wide: tuple[str, ...] = (), more_narrow: tuple[str, ...] = ()
     ) -> None:
-        self.block = block
+        self.block, self._team = block, block.team
         self.wide_names, self.narrow_names = WIDE + more_wide, NARROW + more_narrow
         self.lay_out(np.zeros((block.columns, block.grid.nz), np.int64))
 
@@ -104,64 +132,80 @@ class Store:
     def names(self) -> tuple[str, ...]:
         return self.wide_names + self.narrow_names
 
+    def read(self, name: str, slots: np.ndarray) -> np.ndarray:
+        return self._team.get(self[name][self._team.put(slots)])
+
+    def write(self, name: str, slots: np.ndarray, values: Any) -> None:
+        self[name][self._team.put(slots)] = self._team.put(np.asarray(values, self[name].dtype))
+
     def lay_out(self, count: np.ndarray) -> None:
         """Drop all particles, and make zeroed slots for `count` in each cell."""
         totals = count.sum(axis=1)
-        edges = _spaced(totals)
+        edges = _spaced(np, totals)
         spare = (np.diff(edges) - totals)[:, None]
         first = edges[:-1, None] + spread(np.cumsum(count, axis=1) - count, totals[:, None], spare)
-        self._adopt(*self._allocate(edges[-1]), first, count.astype(np.int64, order="C"), edges)
+        index = first.astype(np.int64, order="C"), count.astype(np.int64, order="C"), edges
+        self._adopt(*self._allocate(int(edges[-1])), *self._team.put(index))
 
     def make_room(self, needed: np.ndarray) -> None:
         """Slide the columns apart so that each holds `needed`, and room to spare."""
-        old = self.rows
-        _close_gaps(self.block.team, self.block.columns, old)
-        used, edges = old.count.sum(axis=1), _spaced(needed)
-        wide, narrow = (old.wide, old.narrow) if edges[-1] <= old.ids.size else self._allocate(edges[-1])
-        shifts = edges[:-1] - old.edges[:-1]
-        for column in [*np.flatnonzero(shifts <= 0), *np.flatnonzero(shifts > 0)[::-1]]:
-            source, target = (slice(at[column], at[column] + used[column]) for at in (old.edges, edges))
-            wide[:, target], narrow[:, target] = old.wide[:, source], old.narrow[:, source]
+        old, team, edges = self.rows, self._team, _spaced(self._team.xp, needed)
+        _close_gaps(team, self.block.columns, old)
+        (wide, narrow), shifts = old[:2], edges[:-1] - old.edges[:-1]
+        if team.is_gpu or int(edges[-1]) > old.ids.size:
+            wide, narrow = self._allocate(int(edges[-1]))
+            _copy_columns(team, self.block.columns, old, wide, narrow, edges)
+        else:  # in place, for a second store would double the memory
+            order = np.concatenate([np.flatnonzero(shifts < 0), np.flatnonzero(shifts > 0)[::-1]])
+            _shift_columns.alone(order.size, old, order, shifts)
         self._adopt(wide, narrow, old.first + shifts[:, None], old.count, edges)
 
     def _allocate(self, slots: int) -> tuple[np.ndarray, np.ndarray]:
-        # The reserve takes no memory until it is written to. An odd number of cache lines in each row
-        # keeps the rows from competing for the same cache sets.
-        capacity = (int(1.25 * slots) // 16 | 1) * 16 + 32
-        return np.zeros((len(self.wide_names), capacity)), np.zeros(
-            (len(self.narrow_names), capacity), np.float32
-        )
+        # On the host the reserve takes no memory until it is written to. An odd number of cache lines in
+        # each row keeps the rows from competing for the same cache sets.
+        capacity = (int((1.0 if self._team.is_gpu else 1.25) * slots) // 16 | 1) * 16 + 32
+        wide, narrow = (len(self.wide_names), capacity), (len(self.narrow_names), capacity)
+        return self._team.zeros(wide), self._team.zeros(narrow, np.float32)
 
     def _adopt(
         self, wide: np.ndarray, narrow: np.ndarray, first: np.ndarray, count: np.ndarray, edges: np.ndarray
     ) -> None:
+        team, sizes = self._team, (int((edges[1:] - edges[:-1]).max()), wide.shape[1])
         self.rows = Rows(wide, narrow, wide[ID].view(np.int64), first, count, edges)
-        self._found = np.empty(wide.shape[1], np.int64)
-        self.real_room, self.whole_room = (
-            self.block.team.scratch(int(np.diff(edges).max()), wide.shape[1], dtype)
-            for dtype in (np.float64, np.int64)
-        )
+        self._found = team.reserve(wide.shape[1], np.int64)
+        self.real_room, self.whole_room = team.scratch(*sizes, np.float64), team.scratch(*sizes, np.int64)
+
+    def column_totals(self) -> np.ndarray:
+        """The number of particles in each column."""
+        return self._team.get(self.rows.count.sum(axis=1))
 
     def slots(self, columns: slice = slice(None)) -> np.ndarray:
         """The slots of all particles in a range of columns, in order."""
-        first, count = self.rows.first[columns].ravel(), self.rows.count[columns].ravel()
+        first, count = self._team.get((self.rows.first[columns].ravel(), self.rows.count[columns].ravel()))
         return np.repeat(first - np.cumsum(count) + count, count) + np.arange(count.sum())
 
-    def select(self, values: np.ndarray, least: float, peaks: np.ndarray | None = None) -> np.ndarray:
-        """The slots, in order, whose value is `least` or more. `peaks`, by cell, lets cells be skipped."""
-        self._found[0] = 0
-        peaks = np.empty((0, 0)) if peaks is None else peaks
-        _select(self.block.team, self.block.columns, self.rows, values, least, peaks, self._found)
-        return np.sort(self._found[1 : 1 + self._found[0]])
+    def select(self, name: str, least: float, peaks: np.ndarray | None = None) -> np.ndarray:
+        """The slots, in order, whose value is `least` or more. The census' `peaks` let cells be skipped."""
+        team, found = self._team, self._found
+        found[:1] = 0
+        peaks = team.zeros((0, 0)) if peaks is None else peaks
+        _select(team, self.block.columns, self.rows, self[name], least, peaks, found)
+        count = int(found[0])
+        return team.get(team.xp.sort(found[1 : 1 + count])) if count else np.empty(0, np.int64)
 
     def cells(self, slots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The column and level that each slot belongs to."""
-        return np.divmod(np.searchsorted(self.rows.first.ravel(), slots, "right") - 1, self.block.grid.nz)
+        team = self._team
+        after = team.get(team.xp.searchsorted(self.rows.first.ravel(), team.put(slots), "right"))
+        return np.divmod(after - 1, self.block.grid.nz)
 
-    def positions(self, slots: np.ndarray) -> dict[str, np.ndarray]:
-        """x, y and z [m]."""
-        column, level = self.cells(slots)
-        return coordinates(self.block, self.block.global_columns[column], level, self.rows.narrow[:3, slots])
+    def positions(
+        self, slots: np.ndarray, cells: tuple[np.ndarray, np.ndarray] | None = None
+    ) -> dict[str, np.ndarray]:
+        """x, y and z [m]. Give the `cells` if they are known."""
+        column, level = cells or self.cells(slots)
+        fractions = np.array([self.read(name, slots) for name in "xyz"])
+        return coordinates(self.block, self.block.global_columns[column], level, fractions)
 
     def batches(self, size: int = 2**18) -> list[slice]:
         """Ranges of columns with about `size` particles, for work in numpy in bounded memory."""
@@ -180,7 +224,7 @@ def coordinates(
     return {"x": (x + fractions[X]) * grid.dx, "y": (y + fractions[Y]) * grid.dy, "z": z}
 
 
-def _spaced(totals: np.ndarray) -> np.ndarray:
+def _spaced(xp: Any, totals: np.ndarray) -> np.ndarray:
     """Column edges, with room for four standard deviations of chance and a little drift."""
-    room = totals + (4.0 * np.sqrt(totals) + 0.02 * totals).astype(np.int64) + 8
-    return np.concatenate([[0], np.cumsum(room)])
+    room = totals + (4.0 * xp.sqrt(totals) + 0.02 * totals).astype(np.int64) + 8
+    return xp.concatenate([xp.zeros(1, np.int64), xp.cumsum(room)])

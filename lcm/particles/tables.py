@@ -4,16 +4,15 @@ import numpy as np
 
 from lcm.case.settings import LesCase
 from lcm.compute.random import Purpose, stream
-from lcm.domain.block import GHOST, column_start
 from lcm.particles import merging
 from lcm.particles.activation import ITEMS, WITH_ACTIVATED, WITH_UNACTIVATED
-from lcm.particles.air import Air, cell_state
+from lcm.particles.air import Air, cell_state, sample_air
 from lcm.particles.collision import CELL, COLLECTOR, DONOR, KIND, TAKEN
 from lcm.particles.moments import droplet_moments
 from lcm.particles.rebin import Parcel
 from lcm.particles.release import draws
 from lcm.particles.splitting import Splits
-from lcm.particles.store import DRY, ID, RADIUS, SOLUTE, WEIGHT, Store, coordinates
+from lcm.particles.store import DRY, ID, RADIUS, SOLUTE, WEIGHT, WIDE, Store, coordinates
 from lcm.physics.constants import CLOUDY_WATER, MASS_PER_CUBED_RADIUS
 from lcm.physics.koehler import activation_radius, activation_supersaturation, curvature
 
@@ -32,19 +31,16 @@ def _make_up(wide: np.ndarray, prefix: str = "") -> Columns:
 
 
 def snapshot(store: Store, slots: np.ndarray) -> Columns:
-    return {
-        "id": store["id"][slots],
-        **store.positions(slots),
-        **_make_up(store.rows.wide[: SOLUTE + 1, slots]),
-    }
+    wide = np.array([store.read(name, slots) for name in WIDE])
+    return {"id": store.read("id", slots), **store.positions(slots), **_make_up(wide)}
 
 
 def history(store: Store, air: Air, dissipation: np.ndarray, density: float, slots: np.ndarray) -> Columns:
     block, (column, level), table = store.block, store.cells(slots), snapshot(store, slots)
-    at = column_start(block.mesh, column) + GHOST + level
-    temperature, excess = cell_state(air, at, level)
-    dry, solute, kelvin = store["dry"][slots], store["solute"][slots], curvature(temperature)
-    start, collected = store["start_radius"][slots].astype(np.float64), store["collected"][slots]
+    there = sample_air(block, air, column, level)
+    temperature, excess = cell_state(there, slice(None), level)
+    dry, solute, kelvin = store.read("dry", slots), store.read("solute", slots), curvature(temperature)
+    start, collected = store.read("start_radius", slots).astype(np.float64), store.read("collected", slots)
     cells, which = np.unique(column * block.grid.nz + level, return_inverse=True)
     base, top = cloud_edges(block.by_column(air.ql) > CLOUDY_WATER, block.grid.z)
     return table | {
@@ -52,12 +48,12 @@ def history(store: Store, air: Air, dissipation: np.ndarray, density: float, slo
         "critical_supersaturation": activation_supersaturation(dry, solute, kelvin),
         "diffusion_mass": MASS_PER_CUBED_RADIUS * (table["radius"] ** 3 - start**3) - collected,
         "collection_mass": collected,
-        "expected_collisions": store["expected"][slots],
+        "expected_collisions": store.read("expected", slots),
         "supersaturation": excess,
         "temperature": temperature,
-        "qv": air.qv[at],
-        "ql": air.ql[at],
-        "dissipation": dissipation[at],
+        "qv": there.qv,
+        "ql": there.ql,
+        "dissipation": block.by_column(dissipation)[column, level],
         **{name: values[which] for name, values in droplet_moments(store, cells, density).items()},
         "column_cloud_base": base[column],
         "column_cloud_top": top[column],
@@ -72,10 +68,8 @@ def cloud_edges(cloudy: np.ndarray, z: np.ndarray) -> tuple[np.ndarray, np.ndarr
 
 def _placed(store: Store, slots: np.ndarray, cells: tuple[np.ndarray, np.ndarray]) -> Columns:
     """x, y and z, and the global cell as "order"."""
-    block, column, level = store.block, store.block.global_columns[cells[0]], cells[1]
-    return {"order": column * block.grid.nz + level} | coordinates(
-        block, column, level, store.rows.narrow[:3, slots]
-    )
+    order = store.block.global_columns[cells[0]] * store.block.grid.nz + cells[1]
+    return {"order": order} | store.positions(slots, cells)
 
 
 # Event tables have a column "order". Sorted by it, stably, the ranks' rows are those of a lone process.
@@ -84,8 +78,8 @@ def _placed(store: Store, slots: np.ndarray, cells: tuple[np.ndarray, np.ndarray
 def collisions(store: Store, events: np.ndarray) -> Columns:
     collector, donor = events[:, COLLECTOR].astype(np.int64), events[:, DONOR].astype(np.int64)
     return {
-        "collector": store["id"][collector],
-        "donor": store["id"][donor],
+        "collector": store.read("id", collector),
+        "donor": store.read("id", donor),
         "kind": events[:, KIND].astype(np.int8),
         "taken": events[:, TAKEN],
         **_make_up(events.T[COLLECTOR:], "collector_"),
@@ -124,12 +118,12 @@ def merges(store: Store, records: np.ndarray) -> Columns:
 def activations(case: LesCase, store: Store, verdicts: np.ndarray) -> Columns:
     table = dict(zip(ITEMS, verdicts.T, strict=True))
     slots, kind, dry = table.pop("slot").astype(np.int64), table.pop("kind").astype(np.int8), table.pop("dry")
-    ids = store["id"][slots]
+    ids = store.read("id", slots)
     listed = draws(stream(case.seed, Purpose.ACTIVATION_SAMPLE), ids) < case.events.activation_sample
     sampled = listed.copy()
     listed |= (kind == WITH_UNACTIVATED) | (kind == WITH_ACTIVATED)
     if case.history.enabled:
-        listed |= store["expected"][slots] >= 0.0
+        listed |= store.read("expected", slots) >= 0.0
     make_up = {"dry_radius": np.cbrt(dry), "kappa": table.pop("solute") / dry}
     first = {
         "listed": listed,

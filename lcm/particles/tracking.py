@@ -8,12 +8,13 @@ droplets add nothing to it: haze expects far less than a thousandth of a collisi
 import numpy as np
 
 from lcm.case.settings import LesCase
-from lcm.compute.crew import each, marked, spans
-from lcm.compute.kernels import kernel, point
+from lcm.compute.crew import marked, spans
+from lcm.compute.elementwise import maximum, where
+from lcm.compute.kernels import kernel, point, solo_kernel
 from lcm.compute.random import Purpose, stream
 from lcm.domain.block import GHOST, Mesh, column_start
 from lcm.particles.air import Census
-from lcm.particles.collision import BATCH, COLLECTOR, DONOR, KIND, SHARE, TAKEN, Meeting, batches, cell_stop
+from lcm.particles.collision import COLLECTOR, DONOR, KIND, SHARE, TAKEN, Meeting, cell_ends
 from lcm.particles.collision_kernel import pair_kernel
 from lcm.particles.release import draws
 from lcm.particles.splitting import Splits
@@ -58,22 +59,23 @@ def _expect(
                 )
 
 
-@point
-def _credit_one(record: np.ndarray, collected: np.ndarray) -> None:
-    own, other = (
-        MASS_PER_CUBED_RADIUS * record[COLLECTOR + RADIUS] ** 3,
-        MASS_PER_CUBED_RADIUS * record[DONOR + RADIUS] ** 3,
-    )
-    collected[int(record[COLLECTOR])] += record[TAKEN] * other
-    if record[KIND] == SHARE:
-        collected[int(record[DONOR])] += own + (record[TAKEN] - 1.0) * other
+@solo_kernel
+def _credit(event: int, worker: int, events: np.ndarray, collected: np.ndarray) -> None:
+    for number in range(event, cell_ends(events, event)):
+        record = events[number]
+        own = MASS_PER_CUBED_RADIUS * record[COLLECTOR + RADIUS] ** 3
+        other = MASS_PER_CUBED_RADIUS * record[DONOR + RADIUS] ** 3
+        collected[int(record[COLLECTOR])] += record[TAKEN] * other
+        if record[KIND] == SHARE:
+            collected[int(record[DONOR])] += own + (record[TAKEN] - 1.0) * other
 
 
 @kernel
-def _credit(batch: int, worker: int, events: np.ndarray, collected: np.ndarray) -> None:
-    for first in each(batch * BATCH, min((batch + 1) * BATCH, events.shape[0])):
-        for event in range(first, cell_stop(events, first)):
-            _credit_one(events[event], collected)
+def _follow(column: int, worker: int, rows: Rows, census: Census, least: float, expected: np.ndarray) -> None:
+    for k in range(rows.first.shape[1]):
+        if census.largest[column, k] >= least:
+            for at in spans(rows.first[column, k], rows.first[column, k] + rows.count[column, k]):
+                expected[at] = where(rows.wide[RADIUS][at] >= least, maximum(expected[at], 0.0), expected[at])
 
 
 class Tracker:
@@ -81,6 +83,7 @@ class Tracker:
         self._settings, self._seed, self._store = case.history, case.seed, store
         self._averaging = case.collision.algorithm == "average_impact"  # which keeps both sums itself
         self._wanted = np.unique(np.array(case.history.ids, np.int64))
+        self._listed = store.block.team.put(self._wanted)
 
     def start(self) -> None:
         for columns in self._store.batches():
@@ -88,31 +91,32 @@ class Tracker:
 
     def choose(self, slots: np.ndarray) -> None:
         """Among newly released or injected particles."""
-        store, settings, ids = self._store, self._settings, self._store["id"][slots]
+        store, settings, ids = self._store, self._settings, self._store.read("id", slots)
         chosen = draws(stream(self._seed, Purpose.HISTORY_SAMPLE), ids) < settings.sample
-        chosen |= self._listed(ids)
+        chosen |= np.isin(ids, self._wanted)
         if ranges := {axis: edges for axis, edges in settings.region if edges is not None}:
             places = store.positions(slots)
             inside = [(low <= places[axis]) & (places[axis] < high) for axis, (low, high) in ranges.items()]
             chosen |= np.all(inside, axis=0)
-        store["expected"][slots] = np.where(chosen, 0.0, -1.0)
-        store["start_radius"][slots] = store["radius"][slots]
+        store.write("expected", slots, np.where(chosen, 0.0, -1.0))
+        store.write("start_radius", slots, store.read("radius", slots))
 
     def inherit(self, splits: Splits) -> None:
         """A clone is tracked if its parent is, except that a listed id stands for that particle alone."""
         if not self._wanted.size:
             return
-        wide, expected = (
-            splits.clones.wide,
-            splits.clones.narrow[:, self._store.narrow_names.index("expected")],
+        (wide, narrow, _), xp = splits.clones, self._store.block.team.xp
+        expected = narrow[:, self._store.narrow_names.index("expected")]
+        listed, large = (
+            self._is_listed(wide.view(np.int64)[:, ID]),
+            wide[:, RADIUS] >= (self._settings.radius or np.inf),
         )
-        listed = self._listed(wide[:, ID].view(np.int64))
-        large = wide[:, RADIUS] >= (self._settings.radius or np.inf)
-        expected[self._listed(splits.parents) & ~listed & ~large] = -1.0
-        expected[listed] = np.maximum(expected[listed], 0.0)
+        dropped = self._is_listed(splits.parents) & ~large
+        expected[...] = xp.where(listed, xp.maximum(expected, 0.0), xp.where(dropped, -1.0, expected))
 
-    def _listed(self, ids: np.ndarray) -> np.ndarray:
-        return np.searchsorted(self._wanted, ids) < np.searchsorted(self._wanted, ids, "right")
+    def _is_listed(self, ids: np.ndarray) -> np.ndarray:
+        xp = self._store.block.team.xp
+        return xp.searchsorted(self._listed, ids) < xp.searchsorted(self._listed, ids, "right")
 
     def expect(self, census: Census, meeting: Meeting) -> None:
         if self._averaging:
@@ -123,13 +127,14 @@ class Tracker:
         )
 
     def credit(self, events: np.ndarray) -> None:
-        _credit(self._store.block.team, batches(events), events, self._store["collected"])
+        _credit(self._store.block.team, len(events), events, self._store["collected"])
 
-    def follow(self, slots: np.ndarray) -> None:
-        """Track these particles from now on."""
-        expected = self._store["expected"]
-        expected[slots] = np.maximum(expected[slots], 0.0)
+    def follow_large(self, census: Census) -> None:
+        """From now on track all that have reached `history.radius`."""
+        store, block = self._store, self._store.block
+        if self._settings.radius:
+            _follow(block.team, block.columns, store.rows, census, self._settings.radius, store["expected"])
 
     def tracked(self) -> np.ndarray:
         """The slots of the tracked particles, in order."""
-        return self._store.select(self._store["expected"], 0.0)
+        return self._store.select("expected", 0.0)

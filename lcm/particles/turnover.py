@@ -37,7 +37,11 @@ class Turnover:
     """All methods are collective, and move particles to other slots. `temperature` is by level."""
 
     def __init__(self, case: LesCase, home: Household, temperature: np.ndarray) -> None:
-        self._case, self._home, self._kelvin_length = case, home, curvature(temperature)
+        self._case, self._home, self._kelvin_length = (
+            case,
+            home,
+            home.store.block.team.put(curvature(temperature)),
+        )
         grid, per_cell, cells = home.store.block.grid, case.particles.per_cell, (home.store, home.census)
         self._numbering = Numbering(grid.columns * grid.nz, per_cell)
         *self._serials, self._free_serial = first_serials(case.injection)
@@ -80,9 +84,12 @@ class Turnover:
 
     def _inject(self, air: Air, table: Injection, serial: int) -> None:
         store, _, rebinner, condenser, tracker, activation = self._home
-        fresh = add_dry_aerosol(table, store, rebinner, (self._numbering, serial), self._case.seed, air.mass)
+        team = store.block.team
+        fresh = add_dry_aerosol(
+            table, store, rebinner, (self._numbering, serial), self._case.seed, team.get(air.mass)
+        )
         # Near saturation a giant nucleus would start as a raindrop, which it needs hours to become.
-        wet(store, air, condenser.rules, fresh, IN_SATURATED_AIR)
+        wet(store, air, condenser.rules, team.put(fresh), IN_SATURATED_AIR)
         slots = newest(store, fresh)
         condenser.introduce(air, slots)
         if tracker:

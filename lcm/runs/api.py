@@ -4,7 +4,7 @@ import contextlib
 import os
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from lcm.case.base import Case
 from lcm.case.load import load_case
@@ -25,6 +25,15 @@ from lcm.simulation import only_les, plan
 PathLike = str | os.PathLike[str]
 
 
+class Options(NamedTuple):
+    """How a case is run. Of these only the device changes any bit of the result."""
+
+    threads: int | None = None
+    walltime: float | None = None
+    progress: Progress | None = None
+    device: str | None = None
+
+
 def run(
     case: Case,
     out: PathLike | None = None,
@@ -33,39 +42,42 @@ def run(
     overwrite: bool = False,
     walltime: float | None = None,
     progress: Progress | None = None,
+    device: str = "cpu",
 ) -> Path:
     """Run a case into the folder `out`, by default runs/<name>, write its report and return the folder.
 
     `walltime` [s] makes the run stop in time, as SIGTERM and Ctrl-C do: it writes a checkpoint and raises
-    `Stopped`. `progress(time, end)` is called after each step. Bad input raises `InputError` before any
-    work, and a failure on the way `RunError`.
+    `Stopped`. `progress(time, end)` is called after each step. `device` is "cpu" or, for an LES, "gpu". Bad
+    input raises `InputError` before any work, and a failure on the way `RunError`.
     """
-    return begin(case, out, (threads, overwrite, walltime, progress), None)
+    return begin(case, out, Options(threads, walltime, progress, device), overwrite)
 
 
 def begin(
     case: Case,
     out: PathLike | None,
-    options: tuple[int | None, bool, float | None, Progress | None],
-    replay: dict[str, Any] | None,
+    options: Options,
+    overwrite: bool = False,
+    replay: dict[str, Any] | None = None,
     report: bool = True,
 ) -> Path:
-    (threads, overwrite, walltime, progress), record = options, new_record(replay)
-    threads = plan(case, world(), threads)
+    device, record = options.device or "cpu", new_record(replay)
+    threads = plan(case, world(), options.threads, device)
     folder = RunFolder(Path("runs", case.name) if out is None else Path(out))
 
     def prepare() -> None:
         folder.claim_new(overwrite)
         write_text(folder.path / "case.toml", case_text(case))
-        folder.write_record(record)
+        folder.write_record(record | {"device": device})
 
-    with _guarded(folder, walltime) as stopper:
+    with _guarded(folder, options.walltime) as stopper:
         if isinstance(case, QuickCase):
             folder.claim_new(overwrite)
-            run_quick(case, folder, stopper, progress)
+            run_quick(case, folder, stopper, options.progress)
         else:
             world().from_root(prepare)
-            Runner(Les(only_les(case, "run"), world(), threads), folder, stopper, record).run(progress)
+            les = Les(only_les(case, "run"), world(), threads, device)
+            Runner(les, folder, stopper, record).run(options.progress)
     return _report(folder) if report else folder.path
 
 
@@ -76,20 +88,20 @@ def resume(
     threads: int | None = None,
     walltime: float | None = None,
     progress: Progress | None = None,
+    device: str | None = None,
 ) -> Path:
     """Go on from the last good checkpoint, with the bits of an unbroken run. See `run` for the rest.
 
-    `overrides` may change `time.end` and the intervals of `[output]`.
+    `overrides` may change `time.end` and the intervals of `[output]`. `device` is by default the one that
+    the run last used; on another, the results agree to rounding and no longer bit for bit.
     """
-    return _report(carry_on(folder, overrides, threads, walltime, progress))
+    return _report(carry_on(folder, overrides, Options(threads, walltime, progress, device)))
 
 
 def carry_on(
     folder: PathLike,
     overrides: Mapping[str, Any] | None,
-    threads: int | None,
-    walltime: float | None,
-    progress: Progress | None,
+    options: Options,
 ) -> RunFolder:
     ranks, home = world(), RunFolder(Path(folder))
     for dotted in overrides or {}:
@@ -103,18 +115,19 @@ def carry_on(
         home.claim()
         return home.read_record(), load_case(home.path / "case.toml")
 
-    with _guarded(home, walltime) as stopper:
+    with _guarded(home, options.walltime) as stopper:
         record, before = ranks.from_root(reopen)
         case = only_les(load_case(only_les(before, "resumed"), overrides), "resumed")
-        threads = plan(case, ranks, threads)
+        device = options.device or record.get("device", "cpu")
+        threads = plan(case, ranks, options.threads, device)
         if ticks(case.time.end) <= ticks(record.get("time", 0.0)) - ticks(case.time.step):
             raise InputError(
                 f"time.end = {case.time.end:g}: the run has passed that. Give at least {record['time']:g} s."
             )
         if record.get("status") != "complete" or case != before:
-            runner = Runner(Les(case, ranks, threads), home, stopper, record)
+            runner = Runner(Les(case, ranks, threads, device), home, stopper, record)
             runner.load_checkpoint()
-            runner.run(progress)
+            runner.run(options.progress)
     return home
 
 

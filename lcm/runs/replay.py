@@ -14,7 +14,7 @@ from lcm.domain.clock import ticks
 from lcm.domain.ranks import world
 from lcm.errors import InputError
 from lcm.output.folder import RunFolder
-from lcm.runs.api import PathLike, begin
+from lcm.runs.api import Options, PathLike, begin
 from lcm.runs.failure import all_or_none
 from lcm.runs.runner import Progress
 from lcm.simulation import only_les
@@ -37,7 +37,8 @@ def replay(
 
     A clone's forebears are always tracked with it; `ancestors` adds every particle that gave them water.
     Rows are `every` seconds apart, by default one step. The state is compared with the first run's as it
-    goes, and `RunError` is raised if it differs. See `run` for the rest.
+    goes, and `RunError` is raised if it differs. It runs on the first run's device.
+    See `run` for the rest.
     """
     source = Path(folder)
     if (largest is None) == (ids is None):
@@ -47,8 +48,9 @@ def replay(
     if Path(out).resolve() == source.resolve():
         raise InputError(f"{out}: is the run to be replayed. Choose another --out.")
 
-    def prepare() -> tuple[Case, dict[str, Any]]:
-        digests = RunFolder(source).read_record().get("digests")
+    def prepare() -> tuple[Case, str, dict[str, Any]]:
+        record = RunFolder(source).read_record()
+        digests, device = record.get("digests"), record.get("device", "cpu")
         case = only_les(load_case(source / "case.toml"), "replayed")
         if not has_particles(case):
             raise InputError(f"{source}: has no particles, so there is nothing to trace.")
@@ -64,16 +66,20 @@ def replay(
             "output.snapshots": 0,
             "time.end": end,
         }
-        return load_case(case, changes), {
-            "source": str(source),
-            "picked": picked,
-            "verified": False,
-            "digests": digests,
-        }
+        return (
+            load_case(case, changes),
+            device,
+            {
+                "source": str(source),
+                "picked": picked,
+                "verified": False,
+                "digests": digests,
+            },
+        )
 
     with all_or_none(world()):
-        case, proof = world().from_root(prepare)
-    return begin(case, out, (threads, overwrite, walltime, progress), proof)
+        case, device, proof = world().from_root(prepare)
+    return begin(case, out, Options(threads, walltime, progress, device), overwrite, proof)
 
 
 def _largest(source: Path, count: int) -> list[int]:

@@ -158,7 +158,7 @@ class Runner:
             raise CollectiveError(
                 f"This is NOT the same run as {replay['source']}: their states differ at {clock.time:g} s. "
                 "A replay needs the same case.toml, the same releases of lcm and its libraries, and the "
-                "same kind of processor."
+                "same kind of processor or GPU from start to end."
             )
 
     def _summarize(self, recorder: Recorder) -> Columns:
@@ -196,7 +196,8 @@ class Runner:
             "time": les.clock.time,
             "cells": grid.columns * grid.nz,
         }
-        self._record |= {"ranks": self._ranks.size, "threads": les.block.team.size}
+        device, threads = ("gpu", 1) if les.block.team.is_gpu else ("cpu", les.block.team.size)
+        self._record |= {"ranks": self._ranks.size, "threads": threads, "device": device}
         self._record["seconds"] = {stage: round(seconds, 4) for stage, seconds in les.timers.seconds.items()}
         if self._ranks.size == 1:
             self._record["particle_steps"] = les.particle_steps

@@ -22,7 +22,7 @@ from lcm.case.base import Case
 from lcm.case.load import load_case
 from lcm.case.quick import QuickCase
 from lcm.errors import InputError, RunError, Stopped
-from lcm.runs.api import begin, carry_on
+from lcm.runs.api import Options, begin, carry_on
 from lcm.runs.runner import Progress
 from lcm.runs.sweep_members import Member
 
@@ -104,9 +104,9 @@ def run_all(
 
 def _run_member(case: Case, folder: Path, threads: int, progress: Progress) -> None:
     if isinstance(case, QuickCase) or not (folder / "run.json").exists():
-        begin(case, folder, (threads, True, None, progress), None, report=False)
+        begin(case, folder, Options(threads, progress=progress), overwrite=True, report=False)
     elif load_case(folder / "case.toml") == case:
-        carry_on(folder, None, threads, None, progress)
+        carry_on(folder, None, Options(threads, progress=progress))
     else:
         raise InputError(f"{folder}: its case.toml has been changed. Undo that, or remove this folder.")
 

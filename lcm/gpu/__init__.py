@@ -1,0 +1,1 @@
+"""Runs the kernels on an NVIDIA GPU. Only a run that asks for one imports this package."""

@@ -1,0 +1,124 @@
+"""Compile every GPU kernel to PTX for sm_80, assemble it, and list its registers and spills. No GPU is needed.
+
+    python tools/gpu_kernels.py [--precision float32|float64] [NAME ...]
+
+It fails if a kernel does not compile, has a floating-point atomic or too many arguments, or is never met.
+"""
+
+import argparse
+import gc
+import re
+import subprocess
+import sys
+import tempfile
+from concurrent.futures import ProcessPoolExecutor
+from importlib.metadata import distribution
+from pathlib import Path
+from types import SimpleNamespace
+from unittest.mock import patch
+
+import numba.cuda.dispatcher
+import numpy as np
+from numba import cuda, typeof, types
+
+import lcm
+from lcm.compute.kernels import Kernel
+from lcm.compute.threads import Team
+from lcm.gpu.warp import entry_of
+from lcm.particles.store import Store
+from lcm.runs.api import Options, begin
+from lcm.runs.trial_cases import SHOWERS
+
+CAPABILITY = (8, 0)
+ARGUMENT_BYTES = 4096  # the limit before CUDA 12.1
+PTXAS = distribution("nvidia-cuda-nvcc-cu12").locate_file("nvidia/cuda_nvcc/bin/ptxas")  # beside NVVM
+# What the host does at start-up, and what a GPU does in another way.
+HOST_ONLY = {
+    "compute.threads._poll", "flow.hartley._transform", "particles.collision_kernel._sample_bounds",
+    "particles.release._draw", "particles.store._shift_columns",
+}  # fmt: skip
+
+
+def name_of(work: Kernel) -> str:
+    return f"{work.body.__module__.removeprefix('lcm.')}.{work.body.__name__}"
+
+
+class Recorder(Team):
+    """Follows a GPU's path through the code, and notes each launch in place of making it."""
+
+    is_gpu = True
+
+    def __init__(self) -> None:
+        super().__init__(1)
+        self.launches: dict[tuple, None] = {}
+
+    def launch(self, work: Kernel, items: int, arguments: tuple) -> None:
+        self.launches[work, typeof(arguments)] = None
+
+
+def launches(precision: str) -> list[tuple]:
+    team, lay_out = Recorder(), Store.lay_out
+
+    def and_make_room(store: Store, count: np.ndarray) -> None:  # a run does so only when a column is full
+        lay_out(store, count)
+        store.make_room(count.sum(axis=1))
+
+    with (
+        patch("lcm.models.les.team_on", return_value=team),
+        patch.object(Store, "lay_out", and_make_room),
+        np.errstate(all="ignore"),
+    ):
+        for overrides in SHOWERS.values():
+            with tempfile.TemporaryDirectory() as home:
+                small = {"flow.precision": precision, "grid.cells": [3, 3, 8], "history.radius": 1e-9}
+                begin(lcm.load_case("bubble", overrides | small), home, Options(), report=False)
+    return list(team.launches)
+
+
+def assemble(work: Kernel, arguments: types.Type) -> tuple[str, bool]:
+    """A line of the table, and whether the kernel is sound."""
+    ptx, _ = cuda.compile_ptx(entry_of(work), (types.int64, arguments), cc=CAPABILITY)
+    with tempfile.TemporaryDirectory() as scratch:
+        Path(scratch, "kernel.ptx").write_text(ptx)
+        command = [PTXAS, "-v", "-arch=sm_{}{}".format(*CAPABILITY), "kernel.ptx"]
+        log = subprocess.run(command, cwd=scratch, check=True, capture_output=True, text=True).stderr
+    registers, stack, stores, constants = (
+        max(map(int, re.findall(pattern, log)))
+        for pattern in (
+            r"(\d+) registers",
+            r"(\d+) bytes stack",
+            r"(\d+) bytes spill stores",
+            r"(\d+) bytes cmem\[0",
+        )
+    )
+    faults = ["a floating-point atomic"] * bool(re.search(r"\b(atom|red)\.\S*\.b?f\d\d", ptx))
+    faults += ["too many arguments"] * (constants > ARGUMENT_BYTES)
+    return f"{name_of(work):<48}{registers:>10}{stores:>9}{stack:>8}  {', '.join(faults)}", not faults
+
+
+def check(precision: str, names: list[str]) -> tuple[str, bool]:
+    found = launches(precision)
+    declared = {name_of(work) for work in gc.get_objects() if isinstance(work, Kernel)}
+    missed = declared - HOST_ONLY - {name_of(work) for work, _ in found}
+    card = SimpleNamespace(compute_capability=CAPABILITY)
+    with patch.object(numba.cuda.dispatcher, "get_current_device", lambda: card):
+        rows = [assemble(*launch) for launch in found if not names or launch[0].body.__name__ in names]
+    lines = [f"{precision:<48} registers  spilled   stack (bytes)", *sorted(line for line, _ in rows)]
+    lines += [f"{name}: never launched" for name in sorted(missed)]
+    return "\n".join(map(str.rstrip, lines)), not missed and all(sound for _, sound in rows)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("names", nargs="*", help="only the kernels with these names")
+    parser.add_argument("--precision", choices=("float32", "float64"), help="both by default")
+    options = parser.parse_args()
+    precisions = [options.precision] if options.precision else ["float32", "float64"]
+    with ProcessPoolExecutor(len(precisions)) as pool:
+        results = list(pool.map(check, precisions, [options.names] * 2))
+    print("\n\n".join(table for table, _ in results))
+    sys.exit(not all(sound for _, sound in results))
+
+
+if __name__ == "__main__":
+    main()
