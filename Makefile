@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint docs
+.PHONY: demo test lint ptx docs
 
 demo: .venv/installed
 	$(BIN)/lcm run bubble --out runs/demo --overwrite
@@ -15,6 +15,9 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+ptx: .venv/installed-dev
+	$(BIN)/python tools/gpu_kernels.py
 
 docs: .venv/installed
 	$(BIN)/python tools/write_reference.py

@@ -15,7 +15,6 @@ import cupy
 import numpy as np
 
 TRAFFIC = []  # the size of each copy, in values
-CALLED = set()
 _METHODS = {"astype", "argmax", "copy", "max", "ravel", "reshape", "sum", "tolist", "view"}
 
 
@@ -49,7 +48,6 @@ def signature_of(function):
 def checked(real, version):
     def call(*arguments, **keywords):
         signature_of(real).bind(*arguments, **keywords)
-        CALLED.add(real.__name__)
         return version(*arguments, **keywords)
 
     return call

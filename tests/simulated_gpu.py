@@ -1,4 +1,4 @@
-"""Runs lcm's command line, or a snippet after -c, with numba's CUDA simulator and numpy for a GPU.
+"""Runs the code in its argument with numba's CUDA simulator and numpy for a GPU.
 
 The simulator is chosen when numba is imported, so the tests start this as a program.
 """
@@ -31,7 +31,7 @@ def shuffle(self, mask, value, distance):
 
 
 def run_block(self, place, *arguments):
-    """As the simulator's own, which polls its threads in a loop, but waiting on a barrier: 30 times as fast.
+    """As the simulator's own, which polls its threads in a loop, but waiting on a barrier, which is faster.
 
     The barrier breaks if a thread ends while others wait for it, which on a card would be undefined.
     """
@@ -67,12 +67,7 @@ def run_block(self, place, *arguments):
 kernelapi.FakeCUDAModule.shfl_xor_sync, kernel.BlockManager.run = shuffle, run_block
 cuda.from_cuda_array_interface = numpy_for_cupy.from_cuda_array_interface
 finding._simulating = lambda: False
-warp.LANES, team._BLOCKS_A_PROCESSOR = int(os.environ.get("LANES", 4)), 2  # each lane is a Python thread
+warp.LANES, team._BLOCKS_A_PROCESSOR = 4, 2  # each lane is a Python thread
 
 if __name__ == "__main__":
-    if sys.argv[1] == "-c":
-        exec(sys.argv[2])
-    else:
-        from lcm.cli.main import main
-
-        main()
+    exec(sys.argv[1])

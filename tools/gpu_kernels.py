@@ -1,4 +1,4 @@
-"""Compile every GPU kernel to PTX for sm_80, assemble it, and list its registers and spills. No GPU is needed.
+"""Compile every GPU kernel to PTX for sm_80, assemble it, and list its registers and spills, with no GPU.
 
     python tools/gpu_kernels.py [--precision float32|float64] [NAME ...]
 
@@ -70,7 +70,7 @@ def launches(precision: str) -> list[tuple]:
     ):
         for overrides in SHOWERS.values():
             with tempfile.TemporaryDirectory() as home:
-                small = {"flow.precision": precision, "grid.cells": [3, 3, 8], "history.radius": 1e-9}
+                small = {"flow.precision": precision, "history.radius": 1e-9}
                 begin(lcm.load_case("bubble", overrides | small), home, Options(), report=False)
     return list(team.launches)
 

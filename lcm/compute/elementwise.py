@@ -54,6 +54,14 @@ def sqrt(value: Real) -> Real:
     return np.sqrt(value)
 
 
+def floor(value: Real) -> Real:
+    return np.floor(value)
+
+
+def ceil(value: Real) -> Real:
+    return np.ceil(value)
+
+
 def cbrt(value: float) -> float:
     """Of a scalar only."""
     return np.cbrt(value)
@@ -120,19 +128,21 @@ _define_extreme(minimum, "<")
 _define_extreme(maximum, ">")
 
 
-def _define_intrinsic(function: Any, name: str) -> None:
+def _define_call(function: Any, name: str, intrinsic: bool = True) -> None:
+    """A GPU takes these from its library, since NVVM lacks most of LLVM's intrinsics."""
+
     @primitive(function, lambda value: common_type(value), ANY)
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return call_llvm(builder, f"llvm.{name}.{suffix(values[0].type)}", values[0].type, *values)
+        kind, letter = values[0].type, "f" * (element(signature.args[0]).bitwidth == 32)
+        on_cpu = f"llvm.{name}.{suffix(kind)}" if intrinsic else name + letter
+        return call_llvm(builder, f"__nv_{name}{letter}" if is_for_gpu(builder) else on_cpu, kind, *values)
 
 
-_define_intrinsic(absolute, "fabs")
-_define_intrinsic(sqrt, "sqrt")
-
-
-@primitive(cbrt, lambda value: types.float64, types.float64)
-def _cbrt(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    return call_llvm(builder, "__nv_cbrt" if is_for_gpu(builder) else "cbrt", values[0].type, *values)
+_define_call(absolute, "fabs")
+_define_call(sqrt, "sqrt")
+_define_call(floor, "floor")
+_define_call(ceil, "ceil")
+_define_call(cbrt, "cbrt", intrinsic=False)
 
 
 def _define_cast(function: Any, dtype: Any) -> None:

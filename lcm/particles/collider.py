@@ -38,9 +38,9 @@ class Collider:
         team = store.block.team
         self._draws = team.put(np.arange(cells[1]) << DRAW_BITS)
         self._journal = Journal(
-            recording, False, team.zeros((room, RECORD_SIZE)), team.zeros(room, np.int64), team.zeros(1, np.int64),
-            team.zeros(cells, np.bool_), team.zeros(cells[0], np.int64), team.zeros((*cells, 2)),
-            team.zeros(0), team.zeros(0, np.float32),
+            recording, False, team.zeros((room, RECORD_SIZE)), team.zeros(room, np.int64),
+            team.zeros(1, np.int64), team.zeros(cells, np.bool_), team.zeros(cells[0], np.int64),
+            team.zeros((*cells, 2)), team.zeros(0), team.zeros(0, np.float32),
         )  # fmt: skip
 
     def _method(self) -> Method:

@@ -12,7 +12,7 @@ import numpy as np
 
 from lcm.compute.across import atomic_add
 from lcm.compute.crew import Scratch, leader, marked, meet, spans
-from lcm.compute.elementwise import cbrt, double
+from lcm.compute.elementwise import cbrt, ceil, double, floor
 from lcm.compute.kernels import Kernel, kernel, point
 from lcm.compute.lanes import Index, Mask, Real
 from lcm.compute.random import Key, threefry, uniform
@@ -114,7 +114,7 @@ def outcome(wide: np.ndarray, collector: int, donor: int, wanted: float) -> tupl
     if collector == donor:
         return SELF, 1.0
     light, heavy = wide[WEIGHT, collector], wide[WEIGHT, donor]
-    taken = min(wanted, np.floor(heavy / light))
+    taken = min(wanted, floor(heavy / light))
     return (COLLECT if heavy - taken * light > 1e-13 * heavy else SHARE), taken
 
 
@@ -274,7 +274,7 @@ def in_cells(algorithm: Callable[..., Tally], scaled: bool = False) -> Kernel:
                 for parts in range(method.substeps, 0, -1):
                     rate = kernel_bound(meeting.table, size_class(tally.largest), dissipation) * heaviest
                     rate *= (count if scaled else 1) / volume
-                    step = left / (min(max(np.ceil(rate * left), 1.0), parts) if method.adaptive else parts)
+                    step = left / (min(max(ceil(rate * left), 1.0), parts) if method.adaptive else parts)
                     cell = Cell(
                         column * mesh.nz + k, k, rows.first[column, k], count, worker, key,
                         draws + method.draws[k], step, step / volume, dissipation, heaviest, rate * step,

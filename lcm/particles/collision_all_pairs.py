@@ -11,6 +11,7 @@ import math
 import numpy as np
 
 from lcm.compute.crew import room
+from lcm.compute.elementwise import ceil
 from lcm.compute.kernels import point
 from lcm.compute.random import uniform
 from lcm.particles.collision import (
@@ -80,7 +81,7 @@ def _all_pairs(
                     closing = _speed(speeds, i, radius[a], drag) - _speed(speeds, j, radius[b], drag)
                 chance = targets * pair_kernel(meeting.table, radius[a], radius[b], closing, cell.dissipation)
                 if chance > luck:
-                    wanted = np.ceil(chance - luck)
+                    wanted = ceil(chance - luck)
                     tally = collect(
                         wide, journal, cell.number, (collector, donor), wanted, method.most_taken, tally
                     )

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from lcm.compute.crew import room
-from lcm.compute.elementwise import word
+from lcm.compute.elementwise import ceil, floor, word
 from lcm.compute.kernels import point
 from lcm.compute.random import threefry, uniform
 from lcm.particles.collision import PUT_OFF, Cell, Journal, Meeting, Method, Tally, collect, in_cells
@@ -25,10 +25,11 @@ _SPARSE = 0.125  # thinning pays below this bound
 def _count_candidates(cell: Cell, luck: float) -> tuple[int, bool]:
     """How many of the pairs are candidates if each is one with the bound's probability; and the lone one."""
     pairs, hazard, found = cell.size // 2, -math.log1p(-cell.bound), 0
-    place = np.floor(-math.log1p(-luck) / hazard)
+    place = floor(-math.log1p(-luck) / hazard)
     while place < pairs:
         found += 1
         place += 1.0 + np.floor(-math.log(uniform(cell.key, cell.draw + 2 + found)) / hazard)
+        place += 1.0 + floor(-math.log(uniform(cell.key, cell.draw + cell.size + 1 + found)) / hazard)
     return found, place == pairs
 
 
@@ -108,7 +109,7 @@ def _linear_pairs(
             * pair_kernel(meeting.table, radius[a], radius[b], closing, cell.dissipation)
         )
         if chance > luck:
-            wanted = np.ceil(chance - luck)
+            wanted = ceil(chance - luck)
             tally = collect(wide, journal, cell.number, (collector, donor), wanted, method.most_taken, tally)
             if tally.last == PUT_OFF:
                 return tally

@@ -60,7 +60,7 @@ class Population:
         self.happenings, self._spinning_up = Happenings(), False
 
         air = drag(case.collision.fall_speed, reference.temperature, reference.pressure)
-        self._drag, self._faces, self._volume = block.team.put((air, block.grid.faces, block.grid.volume))
+        self._drag, self._faces, self.volume = block.team.put((air, block.grid.faces, block.grid.volume))
         self.condenser = Condenser(self.store, self.census, case.condensation, case.time.step, self._drag)
         self._mover, self._rebinner = Mover(self.store), Rebinner(self.store)
         home = Household(
@@ -70,7 +70,6 @@ class Population:
         self._collider = Collider(
             self.store, self.census, tracking or tallying or case.events.collision, case.collision
         )
-        self.volume, name = block.grid.volume, case.collision.kernel
         self._kernel = (
             None if case.collision.kernel == "none" else block.team.put(kernel_of(case.collision, air))
         )

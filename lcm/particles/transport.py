@@ -4,14 +4,13 @@ The step is a predictor and a corrector (Dziekan et al. 2019). Particles that st
 it on lanes. The few others go to the outbox and take it one by one, with their new cell's wind.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from lcm.compute.across import atomic_add, lane_sum
 from lcm.compute.crew import Scratch, each, leader, marked, meet, room, spans, take_number
-from lcm.compute.elementwise import double, exp, maximum, minimum, single, sqrt, where
+from lcm.compute.elementwise import double, exp, floor, maximum, minimum, single, sqrt, where
 from lcm.compute.kernels import kernel, point
 from lcm.compute.lanes import WIDE, Index, Mask, Real, prefetch
 from lcm.compute.random import Key, three_normals
@@ -110,7 +109,7 @@ def _locate(mesh: Mesh, faces: np.ndarray, k: int, height: float) -> tuple[int, 
 
 @point
 def _wrap(index: int, place: float, cells: int) -> tuple[int, float]:
-    whole = int(math.floor(place))  # noqa: RUF046 (on a GPU, floor gives a float)
+    whole = int(floor(place))
     index += whole
     return index if 0 <= index < cells else index % cells, min(place - whole, _BELOW_ONE)
 
@@ -133,7 +132,7 @@ def _move_leaver(
         guess_x = min(max(x + (u + own[U]) * step * mesh.per_dx, -reach), reach + _BELOW_ONE)
         guess_y = min(max(y + (v + own[V]) * step * mesh.per_dy, -reach), reach + _BELOW_ONE)
         level, guess_z = _locate(mesh, faces, k, height + (w + own[W] - fall) * step)
-        i, j = int(math.floor(guess_x)), int(math.floor(guess_y))  # noqa: RUF046
+        i, j = int(floor(guess_x)), int(floor(guess_y))
         there = base + i * mesh.x_stride + j * mesh.y_stride + level
         later = face_wind(mesh, motion.wind, there, guess_x - i, guess_y - j, guess_z)
         u, v, w = 0.5 * (u + later[0]), 0.5 * (v + later[1]), 0.5 * (w + later[2])

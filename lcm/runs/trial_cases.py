@@ -21,15 +21,15 @@ CUMULUS = NO_LOGS | {
     "output.fields": 0,
 }
 
-# Drizzle-sized haze in supersaturated air and a sheared wind: within a few steps particles activate,
-# collide, cross all edges and fall out.
+# Supersaturated air under dry air, in a sheared wind. There are more levels, and more particles in a cell,
+# than a GPU's warp has threads.
 _SHOWER: dict[str, Any] = {
-    "grid": {"cells": [6, 5, 40], "spacing": [40, 40, 5], "stretch_above": 10, "stretch_factor": 1.05},
+    "grid": {"cells": [4, 3, 36], "spacing": [40, 40, 5], "stretch_above": 10, "stretch_factor": 1.05},
     "time": {"step": 1, "end": 4},
     "atmosphere": {
-        "z": [0, 15, 30, 2000],
+        "z": [0, 12, 20, 2000],
         "theta": [290, 290, 290.2, 300],
-        "qv": [0.0145, 0.0142, 0.011, 0.002],
+        "qv": [0.016, 0.0155, 0.009, 0.002],
         "u": [4, 6, 7, 7],
         "v": [-5, -2, 3, 3],
     },
@@ -38,33 +38,33 @@ _SHOWER: dict[str, Any] = {
     "surface": {"heat_flux": 0.05, "roughness_length": 0.01},
     "forcing.latitude": 30,
     "sponge.bottom": 20,
-    "particles": {"per_cell": 40},
-    "aerosol": [
-        {"concentration": "20 cm^-3", "radius": "0.05 um", "sigma": 1.6, "kappa": 0.6},
-        {"concentration": "0.2 cm^-3", "radius": "30 um", "sigma": 1.7, "kappa": 1.2},
-    ],
+    "particles": {"per_cell": 36, "top": 30},
+    "aerosol": [{"concentration": "20 cm^-3", "radius": "0.05 um", "sigma": 1.6, "kappa": 0.6}],
     "history": {"sample": 0.2, "radius": "200 um", "every": 2},
     "output": {"timeseries": 2, "profiles": 2, "fields": 2, "snapshots": 2, "checkpoint": 2},
     "events": {"activation": True, "largest": 20},
 }
-_NUCLEI = {"concentration": "0.1 cm^-3", "radius": "5 um", "sigma": 1.3, "kappa": 0.9, "per_cell": 3}
+# With these giant nuclei, particles activate, collide, cross all edges and fall out within four steps.
+_GIANTS = {"concentration": "0.1 cm^-3", "radius": "20 um", "sigma": 1.7, "kappa": 1.2, "per_cell": 4}
+_SEEDED = {"injection": [_GIANTS | {"time": 0, "region": {"z": [0, 10]}}]}
 
 # Between them these launch every kernel of the LES.
 SHOWERS: dict[str, dict[str, Any]] = {
     name: _SHOWER | changes
     for name, changes in {
-        "particles": {
-            "splitting": {"enabled": True},
-            "merging": {"enabled": True, "tolerance": 0.5, "every": 2},
-            "injection": [_NUCLEI | {"time": 1, "region": {"x": [30, 70], "z": [0, 10]}}],
+        "particles": _SEEDED
+        | {
+            "splitting": {"enabled": True, "radius": "100 um", "max_per_cell": 48},
+            "merging": {"enabled": True, "tolerance": 0.5, "every": 2, "min_per_cell": 4},
         },
-        "linear pairs": {
+        "linear pairs": _SEEDED
+        | {
             "collision.pairs": "linear",
             "condensation.substepping": "per_particle",
             "flow.scalar_advection": "ws5",
             "particles.interpolation": "trilinear",
         },
-        "average impact": {"collision.algorithm": "average_impact", "events": {"collision": False}},
+        "average impact": _SEEDED | {"collision.algorithm": "average_impact", "events": {"collision": False}},
         "kessler": {"microphysics.scheme": "kessler", "flow.scalar_advection": "mpdata"},
         "two moments": {"microphysics.scheme": "two_moment"},
     }.items()

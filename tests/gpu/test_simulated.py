@@ -1,0 +1,103 @@
+"""The GPU's driver code and kernels, in numba's simulator. `make ptx` compiles the kernels for a real card."""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import lcm
+from lcm.case.write import case_text
+from lcm.runs.api import Options, begin
+from lcm.runs.selftest import TOLERANCE, deviation
+from lcm.runs.trial_cases import SHOWERS
+from support import BIN, record
+
+TINY = {"grid.cells": [3, 2, 5], "particles": {"per_cell": 6}}
+
+
+def simulated(code, ranks=1, **env):
+    launcher = [BIN / "mpiexec", "-n", str(ranks)] * (ranks > 1)
+    program = [*launcher, sys.executable, Path(__file__).parents[1] / "simulated_gpu.py", code]
+    result = subprocess.run(program, capture_output=True, text=True, timeout=300, env=os.environ | env)
+    assert result.returncode == 0, result.stderr
+    return result.stdout
+
+
+def on_gpu(case, folder, **options):
+    folder.with_suffix(".toml").write_text(case_text(case))
+    code = f"""
+import lcm
+from lcm.runs.api import Options, begin
+begin(lcm.load_case({str(folder.with_suffix(".toml"))!r}), {str(folder)!r}, Options(device="gpu"), report=False)
+"""
+    simulated(code, **options)
+    assert record(folder)["device"] == "gpu"
+    return folder
+
+
+def test_the_selftest_passes_on_a_shower_in_which_everything_happens(tmp_path):
+    """It compares all output with the CPU's, repeats the run in halves, and moves a checkpoint each way."""
+    overrides = SHOWERS["particles"] | TINY | {"splitting.max_per_cell": 12}
+    folder = begin(lcm.load_case("bubble", overrides), tmp_path / "cpu", Options(), report=False)
+    for log in ("collision", "activation", "fallout", "split", "merge"):
+        assert len(pd.read_parquet(folder / "events" / log)) >= 3, log
+    said = simulated(f"""
+import sys
+from lcm.cli.main import main
+from lcm.runs import selftest
+selftest.SHOWERS, selftest.PRECISIONS, selftest._SEEDS = {{"shower": {overrides}}}, ["float32"], [1]
+selftest.CUMULUS, selftest.TIMED_STEPS = {overrides} | {{"grid.cells": [1, 2, 4], "time.end": 1}}, 1
+sys.argv[1:] = ["selftest", "--device", "gpu"]
+main()
+""")
+    assert "ok     shower, float32: differs by" in said and "and repeats bit for bit" in said
+    assert "ns a particle-step" in said and "Passed" in said
+
+
+@pytest.mark.parametrize("name", [name for name in SHOWERS if name != "particles"])
+def test_the_other_options_match_the_cpu_to_rounding(name, tmp_path):
+    case = lcm.load_case("bubble", SHOWERS[name] | TINY | {"time.end": 2})
+    error, where = deviation(
+        on_gpu(case, tmp_path / "gpu"), begin(case, tmp_path / "cpu", Options(), report=False)
+    )
+    assert 0.0 < error < TOLERANCE, where
+
+
+def test_ranks_give_the_bits_of_one_gpu_through_the_host_or_not(tmp_path):
+    case = lcm.load_case("bubble", SHOWERS["particles"] | TINY | {"time.end": 2, "grid.cells": [2, 2, 4]})
+    alone = on_gpu(case, tmp_path / "alone")
+    for direct in "01":
+        shared = on_gpu(case, tmp_path / f"shared{direct}", ranks=2, LCM_GPU_MPI=direct)
+        assert record(shared)["ranks"] == 2 and record(shared)["digests"] == record(alone)["digests"]
+        assert deviation(shared, alone)[0] == 0.0
+
+
+def test_a_step_copies_only_a_few_scalars_and_making_room_changes_nothing():
+    said = simulated(f"""
+import json, lcm
+from numpy_for_cupy import TRAFFIC
+from lcm.models.state import digest
+model = lcm.Simulation(lcm.load_case("bubble", {SHOWERS["particles"] | TINY}), device="gpu")._model
+TRAFFIC.clear()
+model.step(), model.step()
+copies, store, before = TRAFFIC[:], model.population.store, digest(model)
+store.make_room(store.rows.count.sum(axis=1) * 2)
+print(json.dumps([copies, before == digest(model)]))
+""")
+    copies, unchanged = json.loads(said)
+    assert max(copies) == 1 and len(copies) <= 2 * 20 and unchanged
+
+
+def test_a_case_too_large_for_the_card_is_refused_before_any_file_is_made(tmp_path):
+    said = simulated(f"""
+import lcm
+try:
+    lcm.run(lcm.load_case("bubble_thesis"), {str(tmp_path / "run")!r}, device="gpu")
+except lcm.InputError as error:
+    print(error)
+""")
+    assert "of memory on each GPU, and 8.6 GB are free" in said and not (tmp_path / "run").exists()
