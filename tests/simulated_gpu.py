@@ -66,6 +66,8 @@ def run_block(self, place, *arguments):
 
 kernelapi.FakeCUDAModule.shfl_xor_sync, kernel.BlockManager.run = shuffle, run_block
 cuda.from_cuda_array_interface = numpy_for_cupy.from_cuda_array_interface
+SELECTED = []
+cuda.select_device = SELECTED.append  # the simulator has one card, and ranks need one each
 finding._simulating = lambda: False
 warp.LANES, team._BLOCKS_A_PROCESSOR = 4, 2  # each lane is a Python thread
 

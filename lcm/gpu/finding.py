@@ -43,14 +43,14 @@ def _open(place: int, sharing: int) -> "Gpu":
     # A scheduler that binds a card to each rank shows each rank that one alone.
     if cards < sharing and not (cards == 1 and "CUDA_VISIBLE_DEVICES" in os.environ):
         raise InputError(f"{sharing} ranks share a machine with {cards} GPUs. Start one rank for each GPU.")
-    from lcm.gpu.team import Gpu
-
     try:
+        from lcm.gpu.team import Gpu
+
         gpu = Gpu(place % cards)
         gpu.fft(gpu.zeros(2), 0)
-    except (ImportError, OSError, RuntimeError) as error:
+    except Exception as error:  # the libraries' errors have no other class in common
         raise InputError(
-            f"CuPy cannot use the card or CUDA's libraries ({_first_line(error)}). {_INSTALL}, {_OTHERWISE}."
+            f"the card or CUDA's libraries cannot be used ({_first_line(error)}). {_INSTALL}, {_OTHERWISE}."
         ) from None
     return gpu
 

@@ -61,6 +61,8 @@ class Gpu(Team):
         self._device = cupy.cuda.Device(number)
         self._device.use()
         cuda.select_device(number)
+        if not cuda.is_available():
+            raise RuntimeError("numba-cuda finds no NVVM")
         self.size = _BLOCKS_A_PROCESSOR * self._device.attributes["MultiProcessorCount"]
 
     def free_memory(self) -> int:

@@ -54,7 +54,7 @@ def test_a_grid_too_large_is_a_warning_in_check_and_refused_by_run(lcm_says, tmp
         (("run", "bubble", "--set", "time.end"), "KEY=VALUE"),
         (("run", "bubble", "--threads", "0"), "threads = 0"),
         (("run", "bubble", "--walltime", "soon"), "HH:MM:SS"),
-        (("run", "bubble", "--device", "gpu"), "no GPU"),
+        (("run", "bubble", "--device", "tpu"), "give cpu or gpu"),
         (("report", "."), "run.json"),
         (("resume", "nowhere"), "holds no run"),
         (("replay", ".", "--out", "b", "--ids", "missing.txt"), "cannot be read"),

@@ -62,7 +62,8 @@ def test_a_run_on_the_cpu_imports_nothing_of_cuda(tmp_path):
 import sys, lcm
 from lcm.runs.api import Options, begin
 begin(lcm.load_case("bubble", {SHOWERS["particles"]}), {str(tmp_path)!r}, Options(), report=False)
-print([name for name in sys.modules if name.startswith(("cupy", "cuda.", "numba.cuda", "numba_cuda", "lcm.gpu"))])
+starts = "cupy", "cuda.", "numba.cuda", "numba_cuda", "lcm.gpu"
+print([name for name in sys.modules if name.startswith(starts)])
 """
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "[]\n"
 

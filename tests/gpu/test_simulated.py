@@ -1,4 +1,4 @@
-"""The GPU's driver code and kernels, in numba's simulator. `make ptx` compiles the kernels for a real card."""
+"""The GPU's driver code and kernels, in numba's simulator. `make ptx` compiles the kernels for a card."""
 
 import json
 import os
@@ -22,7 +22,7 @@ TINY = {"grid.cells": [3, 2, 5], "particles": {"per_cell": 6}}
 def simulated(code, ranks=1, **env):
     launcher = [BIN / "mpiexec", "-n", str(ranks)] * (ranks > 1)
     program = [*launcher, sys.executable, Path(__file__).parents[1] / "simulated_gpu.py", code]
-    result = subprocess.run(program, capture_output=True, text=True, timeout=300, env=os.environ | env)
+    result = subprocess.run(program, capture_output=True, text=True, timeout=120, env=os.environ | env)
     assert result.returncode == 0, result.stderr
     return result.stdout
 
@@ -32,7 +32,10 @@ def on_gpu(case, folder, **options):
     code = f"""
 import lcm
 from lcm.runs.api import Options, begin
-begin(lcm.load_case({str(folder.with_suffix(".toml"))!r}), {str(folder)!r}, Options(device="gpu"), report=False)
+from lcm.domain.ranks import world
+case = lcm.load_case({str(folder.with_suffix(".toml"))!r})
+begin(case, {str(folder)!r}, Options(device="gpu"), report=False)
+assert set(SELECTED) == {{world().rank}}
 """
     simulated(code, **options)
     assert record(folder)["device"] == "gpu"
