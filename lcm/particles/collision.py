@@ -33,7 +33,6 @@ CELL, KIND, TAKEN, COLLECTOR, DONOR, RECORD_SIZE = 0, 1, 2, 3, 8, 13
 UNDONE = -1  # in place of the cell
 NO_EVENT, PUT_OFF = -1, -2  # in place of a cell's last record
 DRAW_BITS = 28  # a cell has 2^28 counters for its random numbers
-BATCH = 32  # events
 _HAZE = 3.9e-6  # m
 
 
@@ -170,21 +169,6 @@ def collect(
     coalesce(wide, collector, donor, kind, taken)
     largest = max(tally.largest, wide[RADIUS, collector])
     return Tally(largest, tally.made + drops * taken, tally.missed + drops * (wanted - taken), last)
-
-
-def batches(events: np.ndarray) -> int:
-    """The items of a kernel that goes through sorted events."""
-    return -(-len(events) // BATCH)
-
-
-@point
-def cell_stop(events: np.ndarray, event: int) -> int:
-    """A cell's events must be gone through in order. So its first stands for all, and the others for none."""
-    stop, cell = event, events[event, CELL]
-    if event == 0 or events[event - 1, CELL] != cell:
-        while stop < events.shape[0] and events[stop, CELL] == cell:
-            stop += 1
-    return stop
 
 
 @point
