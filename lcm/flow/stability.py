@@ -57,9 +57,8 @@ class Watch:
             return
         column, levels = int(self._rates.argmax()), GHOST + np.arange(grid.nz)
         with np.errstate(all="ignore"):
-            rates = _outflow(
-                *block.team.get((mesh, velocity, scalars)), levels + column_start(mesh, column), levels
-            )
+            mesh, velocity, scalars = block.team.get((mesh, velocity, scalars))
+            rates = _outflow(mesh, velocity, scalars, levels + column_start(mesh, column), levels)
         worst = (-float(self._rates[column]), int(block.global_columns[column]), int(rates.argmax()))
         rate, column, k = min(block.ranks.share(worst))
         i, j = divmod(column, grid.ny)

@@ -1,6 +1,7 @@
 """All that an LES needs to go on, by global column: for checkpoints, and for proving two runs the same."""
 
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
@@ -82,7 +83,7 @@ def _hash_particles(column: int, worker: int, rows: Rows, bits: np.ndarray, hash
     state = hashes[column]
     for k in range(rows.first.shape[1]):
         for slot in range(rows.first[column, k], rows.first[column, k] + rows.count[column, k]):
-            own = np.int64(0)
+            own: Any = np.int64(0)
             for row in range(bits.shape[0]):
                 own = _mix(own, bits[row, slot])
             state = _mix(state, own)

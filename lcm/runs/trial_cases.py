@@ -49,23 +49,21 @@ _GIANTS = {"concentration": "0.1 cm^-3", "radius": "20 um", "sigma": 1.7, "kappa
 _SEEDED = {"injection": [_GIANTS | {"time": 0, "region": {"z": [0, 10]}}]}
 
 # Between them these launch every kernel of the LES.
-SHOWERS: dict[str, dict[str, Any]] = {
-    name: _SHOWER | changes
-    for name, changes in {
-        "particles": _SEEDED
-        | {
-            "splitting": {"enabled": True, "radius": "100 um", "max_per_cell": 48},
-            "merging": {"enabled": True, "tolerance": 0.5, "every": 2, "min_per_cell": 4},
-        },
-        "linear pairs": _SEEDED
-        | {
-            "collision.pairs": "linear",
-            "condensation.substepping": "per_particle",
-            "flow.scalar_advection": "ws5",
-            "particles.interpolation": "trilinear",
-        },
-        "average impact": _SEEDED | {"collision.algorithm": "average_impact", "events": {"collision": False}},
-        "kessler": {"microphysics.scheme": "kessler", "flow.scalar_advection": "mpdata"},
-        "two moments": {"microphysics.scheme": "two_moment"},
-    }.items()
+_OPTIONS: dict[str, dict[str, Any]] = {
+    "particles": _SEEDED
+    | {
+        "splitting": {"enabled": True, "radius": "100 um", "max_per_cell": 48},
+        "merging": {"enabled": True, "tolerance": 0.5, "every": 2, "min_per_cell": 4},
+    },
+    "linear pairs": _SEEDED
+    | {
+        "collision.pairs": "linear",
+        "condensation.substepping": "per_particle",
+        "flow.scalar_advection": "ws5",
+        "particles.interpolation": "trilinear",
+    },
+    "average impact": _SEEDED | {"collision.algorithm": "average_impact", "events": {"collision": False}},
+    "kessler": {"microphysics.scheme": "kessler", "flow.scalar_advection": "mpdata"},
+    "two moments": {"microphysics.scheme": "two_moment"},
 }
+SHOWERS = {name: _SHOWER | changes for name, changes in _OPTIONS.items()}
