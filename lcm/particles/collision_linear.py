@@ -28,8 +28,7 @@ def _count_candidates(cell: Cell, luck: float) -> tuple[int, bool]:
     place = floor(-math.log1p(-luck) / hazard)
     while place < pairs:
         found += 1
-        place += 1.0 + np.floor(-math.log(uniform(cell.key, cell.draw + 2 + found)) / hazard)
-        place += 1.0 + floor(-math.log(uniform(cell.key, cell.draw + cell.size + 1 + found)) / hazard)
+        place += 1.0 + floor(-math.log(uniform(cell.key, cell.draw + 2 + found)) / hazard)
     return found, place == pairs
 
 
