@@ -150,17 +150,15 @@ def one_family(run: Run) -> Iterator[str]:
         yield page.paragraph(f"{name} got there with no collision.")
         return
     counts = {"collision": (~kinds.isin(BLENDS)).sum()} | {kind: (kinds == kind).sum() for kind in BLENDS}
-    joins = " and ".join(f"{count:,} {kind}{'s' * int(count > 1)}" for kind, count in counts.items() if count)
+    *others, last = (f"{count:,} {kind}{'s' * int(count > 1)}" for kind, count in counts.items() if count)
+    joins = f"{', '.join(others)} and {last}" if others else last
     yield page.paragraph(
         f"{name} holds the aerosol of {sources['drops'].sum():,.0f} real particles. Its family is "
         f"{len(sources):,} super-droplets, joined by {joins}."
     )
     if run.case.get("injection"):
-        added = sources[sources["injection"].notna()]
-        yield page.paragraph(
-            f"Injected particles brought {100.0 * added['aerosol_share'].sum():.1f} % of its aerosol, and "
-            f"{100.0 * added['water_share'].sum():.1f} % of its water condensed on them."
-        )
+        added = sources["aerosol_share"][sources["injection"].notna()].sum()
+        yield page.paragraph(f"Injected particles brought {100.0 * added:.1f} % of its aerosol's volume.")
     yield page.picture(
         draw_family(run, family),
         f"The heaviest branches of drop {drop.id}'s family tree. Labels give the radius at which each joins.",
