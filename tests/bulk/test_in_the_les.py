@@ -3,7 +3,7 @@ import pytest
 
 import lcm
 from lcm.case.write import case_text
-from small_cases import RAIN, SHOWER
+from small_cases import RAIN, SHOWER, TURNOVER
 from support import assert_same_output, call
 
 EXACT = {"flow.precision": "float64"}
@@ -37,7 +37,9 @@ def test_threads_ranks_and_a_restart_give_the_same_bits(tmp_path):
     assert_same_output(whole, lcm.resume(tmp_path / "broken", {"time.end": 40}, threads=2))
 
 
-def test_two_moments_need_an_aerosol_and_one_does_not():
+def test_two_moments_need_a_fixed_aerosol_and_one_needs_none():
     lcm.load_case("dry_cbl", {"microphysics.scheme": "kessler"})
     with pytest.raises(lcm.InputError, match=r"aerosol: two_moment needs an \[\[aerosol\]\] table"):
         lcm.load_case("dry_cbl", {"microphysics.scheme": "two_moment"})
+    with pytest.raises(lcm.InputError, match="injection: two_moment has no aerosol that could change"):
+        lcm.load_case("bubble", TURNOVER | {"microphysics.scheme": "two_moment"})

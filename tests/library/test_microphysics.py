@@ -145,6 +145,17 @@ def test_particles_go_with_the_wind_round_the_sides(shape):
         np.testing.assert_allclose(cloud.particles[axis][order], (before[axis] + shift) % length, atol=1e-3)
 
 
+def test_aerosol_is_added_at_its_time_and_place_from_the_callers_vapor():
+    giants = {"concentration": "1 cm^-3", "radius": "2 um", "time": 3, "region": {"z": [5, 15]}}
+    cloud, air = make(shape=(3,), settings={"injection": [giants]}, spacing=[[5, 10, 20]])
+    water, found = air["qv"] + cloud.ql, []
+    for _ in range(4):
+        cloud.condense(air)
+        found.append(cloud.moment(0, dry=(1.9e-6, 1)))
+    np.testing.assert_allclose(found, np.outer([0, 0, 1, 1], [0, 1e6, 0]), rtol=1e-5)
+    np.testing.assert_allclose(air["qv"] + cloud.ql, water, rtol=1e-13)
+
+
 def test_in_the_spin_up_nothing_settles_and_the_cap_holds_back_activation():
     clouds = [make(shape=(4,), humidity=1.2, settings={"microphysics.spin_up": time}) for time in (0, 20)]
     capped = make(shape=(4,), humidity=1.2, settings={"microphysics": {"spin_up": 20, "spin_up_cap": 0.002}})
