@@ -112,7 +112,7 @@ def _boxes(domain: Domain) -> Iterator[tuple[range, range]]:
 def _draw_maps(run: Run, maps: dict[str, np.ndarray], boxes: bool) -> Figure:
     domain, columns = Domain(run.case), 3 if len(maps) > 2 else 2
     height = 2.3 if columns == 3 else 3.8
-    figure, axes = style.panels(-(-len(maps) // columns), columns, height, top=0.35, right=0.8, gap=1.25)
+    figure, axes = style.panels(-(-len(maps) // columns), columns, height, top=0.35, right=0.95, gap=1.2)
     x, z = np.linspace(0.0, domain.length["x"], domain.cells["x"] + 1) / 1e3, domain.faces / 1e3
     stream = np.sin(np.pi * z / z[-1])[:, None] * np.cos(2.0 * np.pi * x / x[-1])
     for number, (panel, (name, values)) in enumerate(zip(axes, maps.items(), strict=False)):

@@ -77,7 +77,9 @@ class LesCase(base.Case):
         self.check_flow(grid)
         check_scheme(self.microphysics.scheme, self.aerosol)
         if self.injection and carried_names(self):
-            advice = f"{self.microphysics.scheme} has no aerosol that could change: use particles, or remove it"
+            advice = (
+                f"{self.microphysics.scheme} has no aerosol that could change: use particles, or remove it"
+            )
             raise Refusal("injection", None, advice)
         if has_particles(self):
             _check_particles(self, grid)
