@@ -18,7 +18,7 @@ from lcm.errors import InputError
 
 HALO = 3
 GHOST = 3
-_AHEAD = 160  # values
+AHEAD = 160  # values by which a loop prefetches
 
 
 class Mesh(NamedTuple):
@@ -54,11 +54,11 @@ def global_column(mesh: Mesh, column: Whole) -> Whole:
 @point
 def fetch_ahead(stack: np.ndarray, row: int, count: int, at: Index) -> None:
     """For `count` rows, up to three: a stencil walks more streams than the processor's prefetcher follows."""
-    prefetch(stack[row], at + _AHEAD)
+    prefetch(stack[row], at + AHEAD)
     if count > 1:
-        prefetch(stack[row + 1], at + _AHEAD)
+        prefetch(stack[row + 1], at + AHEAD)
     if count > 2:
-        prefetch(stack[row + 2], at + _AHEAD)
+        prefetch(stack[row + 2], at + AHEAD)
 
 
 def even_cuts(length: int, parts: int) -> np.ndarray:

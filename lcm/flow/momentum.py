@@ -6,8 +6,8 @@ import numpy as np
 
 from lcm.compute.crew import spans
 from lcm.compute.kernels import kernel, point
-from lcm.compute.lanes import Index, Real, padded
-from lcm.domain.block import GHOST, Mesh, column_start, fetch_ahead
+from lcm.compute.lanes import Index, Real, padded, prefetch
+from lcm.domain.block import AHEAD, GHOST, Mesh, column_start, fetch_ahead
 from lcm.flow.fluxes import Stencils, horizontal_flux, vertical_flux
 from lcm.physics.air import virtual_excess
 
@@ -163,6 +163,8 @@ def momentum_stage(
     east, north = mesh.x_stride, mesh.y_stride
     drag_u = 0.5 * (air.drag[base + GHOST] + air.drag[base + GHOST - east])
     drag_v = 0.5 * (air.drag[base + GHOST] + air.drag[base + GHOST - north])
+    prefetch(air.drag, base + GHOST + 2 * north)
+    prefetch(air.drag, base + GHOST + 2 * north - east)
     for level in spans(GHOST, top):
         at = padded(level + base)
         fetch_ahead(air.velocity, 0, 3, at + 3 * east)
@@ -170,6 +172,8 @@ def momentum_stage(
         fetch_ahead(air.register, 0, 3, at)
         fetch_ahead(air.mean, 0, 3, at)
         fetch_ahead(air.scalars, 0, 2, at)
+        prefetch(air.viscosity, at + east + AHEAD)
+        prefetch(air.ql, at + AHEAD)
         du, dw = _sideways(mesh, stencil, forces, air, at, level, 0)
         dv, dw_north = _sideways(mesh, stencil, forces, air, at, level, 1)
         upward = _upward(mesh, stencil, w, km, at, level) - _upward(mesh, stencil, w, km, at + 1, level + 1)

@@ -12,8 +12,8 @@ import numpy as np
 from lcm.compute.crew import spans
 from lcm.compute.elementwise import maximum, minimum, where
 from lcm.compute.kernels import kernel, point
-from lcm.compute.lanes import Index, Real, padded
-from lcm.domain.block import GHOST, Mesh, column_start, fetch_ahead
+from lcm.compute.lanes import Index, Real, padded, prefetch
+from lcm.domain.block import AHEAD, GHOST, Mesh, column_start, fetch_ahead
 from lcm.flow.fluxes import Stencils, horizontal_flux, vertical_flux
 
 THETA, QV, TKE = 0, 1, 2
@@ -86,6 +86,7 @@ def scalar_stage(
             fetch_ahead(result, scalar, 1, at)
             fetch_ahead(carried.old, scalar, 1, at)
             fetch_ahead(carried.fluxes, 3 * scalar + 3, 3, at)
+            prefetch(eddy, at + sx + AHEAD)
             west = _sideways(u, field, eddy, at, sx, half * mesh.per_dx)
             south = _sideways(v, field, eddy, at, sy, half * mesh.per_dy)
             below = vertical_flux(w[at], field, at, level, stencil.centers)
@@ -212,6 +213,7 @@ def apply_limited(
             fetch_ahead(limits, 2 * scalar, 2, at + mesh.x_stride)
             fetch_ahead(carried.old, scalar, 1, at + mesh.x_stride)
             low, extra = _split_fluxes(mesh, carried, scalar, at, level)
+            fetch_ahead(result, scalar, 1, at)
             gain, loss, into, out = (
                 gains[at],
                 losses[at],

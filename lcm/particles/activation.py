@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lcm.compute.across import any_lane, atomic_add
+from lcm.compute.across import any_lane, atomic_add, covered
 from lcm.compute.crew import marked, spans
 from lcm.compute.elementwise import cbrt, single, where
 from lcm.compute.kernels import kernel, point, solo_kernel
 from lcm.compute.lanes import Real
-from lcm.domain.block import GHOST, Mesh, column_start
+from lcm.domain.block import GHOST, Mesh, column_start, fetch_ahead
 from lcm.particles.air import Air, cell_state
 from lcm.particles.collision import CELL, COLLECT, COLLECTOR, DONOR, KIND, TAKEN, cell_ends
 from lcm.particles.store import DRY, RADIUS, SOLUTE, WEIGHT, Rows, Store, Z
@@ -120,13 +120,16 @@ def _after_condensation(column: int, worker: int, mesh: Mesh, rows: Rows, air: A
         kelvin, cloudy = curvature(temperature), excess > 0.0 or air.ql[base + k] > CLOUDY_WATER
         stop = rows.first[column, k] + rows.count[column, k]
         for at in spans(rows.first[column, k], stop):
+            fetch_ahead(wide, RADIUS, 3, at)
+            fetch_ahead(account, LEAST, 2, at)
+            fetch_ahead(account, ENTRY_TIME, 1, at)
             outside = account[ENTRY_TIME][at] < 0.0
             if cloudy and any_lane(outside):
                 account[ENTRY_TIME][at] = where(outside, books.time, account[ENTRY_TIME][at])
                 account[ENTRY_HEIGHT][at] = where(
                     outside, _height(rows, books, at, k), account[ENTRY_HEIGHT][at]
                 )
-            elif not cloudy:
+            elif not cloudy and any_lane(covered(account[ENTRY_TIME][at] + 1.0, at) > 0.0):
                 account[ENTRY_TIME][at] = -1.0
             radius, least, gained = wide[RADIUS][at], account[LEAST][at], account[GAINED][at]
             beyond = radius * radius * kelvin > 3.0 * effective_solute(wide[DRY][at], wide[SOLUTE][at])

@@ -31,6 +31,7 @@ from lcm.physics.koehler import Medium, effective_solute, growth, growth_with_wa
 # Changes of radius are measured against the thickness of the water shell, (r^3 - r_dry^3) / r^2.
 SHORT_CUT = 0.02  # the largest change that is linearized; its error is below 0.2 %
 TOLERANCE = 3e-4  # of one Rosenbrock step
+_FORGETS = 20.0  # relaxation times in a step
 _ATTEMPTS = 300
 _GAMMA = 0.57282
 MICRON = 1e-6
@@ -152,6 +153,7 @@ def _rosenbrock_step(fine: Fine, rate: Real, slope: Real, step: Real, excess: Re
 def integrate(radius: Real, drop: Drop, bath: Bath, left: Real, attempts: int) -> Real:
     """The radius after the time `left`, which is zero in lanes that are to stay as they are."""
     boost, step = ventilation(single(radius), fall_speed(single(radius), bath.drag)), left
+    subsaturated = bath.supersaturation < 0.0
     for _ in range(attempts):
         fine = in_microns(radius, drop, bath.medium)
         rate, slope, change, settled = _linearize(fine, bath.supersaturation, boost, left)
@@ -159,17 +161,22 @@ def integrate(radius: Real, drop: Drop, bath: Bath, left: Real, attempts: int) -
         left = where(settled, 0.0, left)
         if not any_lane(left > 0.0):
             return radius
+        # Haze that forgets its start many times over needs no path, only Newton's steps to its equilibrium.
+        shell, hasty = _shell(fine) / (fine.radius * fine.radius), (slope * left < -_FORGETS) & subsaturated
+        radius += double(where(hasty, MICRON * minimum(maximum(change, -0.2 * shell), 0.4 * shell), 0.0))
+        patient = (left > 0.0) & negated(hasty)
+        if not any_lane(patient):
+            continue
         # The error estimate holds only if the step resolves the relaxation and the shell survives it.
-        shell = _shell(fine) / (fine.radius * fine.radius)
         pace = maximum(maximum(-0.4 * slope, slope), maximum(-2.5 * rate, rate) / shell)
         step = minimum(minimum(step, left), 1.0 / pace)
         change, error = _rosenbrock_step(fine, rate, slope, step, bath.supersaturation, boost)
         room = TOLERANCE * shell / (error + 1e-25)
-        taken = (room >= 1.0) & (left > 0.0)
+        taken = (room >= 1.0) & patient
         radius, left = radius + double(where(taken, MICRON * change, 0.0)), where(taken, left - step, left)
         if not any_lane(left > 0.0):
             return radius
-        step *= minimum(maximum(0.2, 0.9 * sqrt(sqrt(room))), 6.0)
+        step = where(patient, step * minimum(maximum(0.2, 0.9 * sqrt(sqrt(room))), 6.0), left)
     return where(left > 0.0, _implicit_step(radius, drop, bath, boost, left), radius)
 
 

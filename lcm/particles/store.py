@@ -19,7 +19,6 @@ WIDE = ("id", "weight", "radius", "dry", "solute")
 NARROW = ("x", "y", "z", "u", "v", "w")
 ID, WEIGHT, RADIUS, DRY, SOLUTE = range(5)
 X, Y, Z, U, V, W = range(6)
-AHEAD = 96  # slots by which a loop prefetches
 
 
 class Rows(NamedTuple):

@@ -14,9 +14,9 @@ from lcm.compute.elementwise import double, exp, floor, maximum, minimum, single
 from lcm.compute.kernels import kernel, point
 from lcm.compute.lanes import WIDE, Index, Mask, Real, prefetch
 from lcm.compute.random import Key, three_normals
-from lcm.domain.block import GHOST, HALO, Mesh, column_start, fetch_ahead
+from lcm.domain.block import AHEAD, GHOST, HALO, Mesh, column_start, fetch_ahead
 from lcm.particles.rebin import USED, Outbox, post, send_abroad, take_out
-from lcm.particles.store import AHEAD, DRY, RADIUS, WEIGHT, Rows, Store, U, V, W, X, Y, Z, fetch_particle
+from lcm.particles.store import DRY, RADIUS, WEIGHT, Rows, Store, U, V, W, X, Y, Z, fetch_particle
 from lcm.particles.wind import face_wind, trilinear_wind
 from lcm.physics.constants import MASS_PER_CUBED_RADIUS
 from lcm.physics.fall_speed import Drag, drag_at, fall_speed

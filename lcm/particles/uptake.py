@@ -17,11 +17,12 @@ from lcm.compute.across import covered, lane_max, lane_sum
 from lcm.compute.crew import spans
 from lcm.compute.elementwise import double, maximum, single, where
 from lcm.compute.kernels import point, routine
-from lcm.compute.lanes import WIDE, Index, prefetch
+from lcm.compute.lanes import WIDE, Index
 from lcm.compute.pipeline import INLINED
+from lcm.domain.block import fetch_ahead
 from lcm.particles.air import HEATING
 from lcm.particles.growth import MICRON, Bath, Drop, analytic_step, damped_time, in_microns, koehler_step
-from lcm.particles.store import AHEAD, DRY, RADIUS, SOLUTE, WEIGHT
+from lcm.particles.store import DRY, RADIUS, SOLUTE, WEIGHT
 from lcm.physics.air import supersaturation
 from lcm.physics.koehler import effective_solute, growth_with_water
 
@@ -94,10 +95,8 @@ def try_growth(cell: Cell, bath: Bath, spread: Spread | None, stint: Stint) -> T
     wide = cell.wide
     gained = cubes = largest = heaviest = 0.0
     for at in spans(cell.first, cell.stop, WIDE):
-        prefetch(wide[RADIUS], at + AHEAD)
-        prefetch(wide[DRY], at + AHEAD)
-        prefetch(wide[SOLUTE], at + AHEAD)
-        prefetch(wide[WEIGHT], at + AHEAD)
+        fetch_ahead(wide, RADIUS, 3, at)
+        fetch_ahead(wide, WEIGHT, 1, at)
         old, dry, felt = wide[RADIUS][at], wide[DRY][at], _felt(bath, spread, stint.done, at)
         cell.saved[at - cell.first] = old
         if not stint.time:
