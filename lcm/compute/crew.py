@@ -26,6 +26,16 @@ def spans(first: int, stop: int, width: int = WIDTH) -> Iterable[Index]:
     return range(first, stop)
 
 
+def lanes_of(array: np.ndarray) -> int:
+    """A width for `spans` that fills one register: a stencil has too many values in flight for two."""
+    return 1
+
+
+@primitive(lanes_of, lambda array: types.literal(32 * WIDTH // array.dtype.bitwidth), types.Array)
+def _lanes_of(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    return cgutils.intp_t(signature.return_type.literal_value)
+
+
 @replaceable
 def each(first: int, stop: int) -> Iterable[int]:
     """A scalar loop whose rounds are independent: each writes only what is its own."""

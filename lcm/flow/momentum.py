@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lcm.compute.crew import spans
+from lcm.compute.crew import lanes_of, spans
 from lcm.compute.kernels import kernel, point
 from lcm.compute.lanes import Index, Real, padded, prefetch
 from lcm.domain.block import AHEAD, GHOST, Mesh, column_start, fetch_ahead
@@ -165,7 +165,7 @@ def momentum_stage(
     drag_v = 0.5 * (air.drag[base + GHOST] + air.drag[base + GHOST - north])
     prefetch(air.drag, base + GHOST + 2 * north)
     prefetch(air.drag, base + GHOST + 2 * north - east)
-    for level in spans(GHOST, top):
+    for level in spans(GHOST, top, lanes_of(mesh.per_dz)):
         at = padded(level + base)
         fetch_ahead(air.velocity, 0, 3, at + 3 * east)
         fetch_ahead(air.result, 0, 3, at)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lcm.compute.crew import spans
+from lcm.compute.crew import lanes_of, spans
 from lcm.compute.elementwise import maximum, minimum, where
 from lcm.compute.kernels import kernel, point
 from lcm.compute.lanes import Index, Real, padded, prefetch
@@ -79,7 +79,7 @@ def scalar_stage(
             carried.fluxes[3 * scalar + 4],
             carried.fluxes[3 * scalar + 5],
         )
-        for level in spans(GHOST, top):
+        for level in spans(GHOST, top, lanes_of(mesh.per_dz)):
             at = padded(level + base)
             fetch_ahead(now, scalar, 1, at + 3 * sx)
             fetch_ahead(velocity, scalar % 3, 1, at + sx)
@@ -154,7 +154,7 @@ def find_limits(
     """The share of its extra inflow, and of its extra outflow, that each cell can take."""
     base, top = column_start(mesh, column), GHOST + mesh.nz
     for scalar in range(carried.old.shape[0]):
-        for level in spans(GHOST, top):
+        for level in spans(GHOST, top, lanes_of(mesh.per_dz)):
             at = padded(level + base)
             fetch_ahead(carried.fluxes, 3 * scalar + 3, 3, at + mesh.x_stride)
             fetch_ahead(carried.fluxes, scalar, 1, at + mesh.x_stride)
@@ -206,7 +206,7 @@ def apply_limited(
     base, top = column_start(mesh, column), GHOST + mesh.nz
     for scalar in range(carried.old.shape[0]):
         gains, losses = limits[2 * scalar], limits[2 * scalar + 1]
-        for level in spans(GHOST, top):
+        for level in spans(GHOST, top, lanes_of(mesh.per_dz)):
             at = padded(level + base)
             fetch_ahead(carried.fluxes, 3 * scalar + 3, 3, at + mesh.x_stride)
             fetch_ahead(carried.fluxes, scalar, 1, at + mesh.x_stride)
@@ -238,7 +238,7 @@ def apply_unlimited(
 ) -> None:
     base, top = column_start(mesh, column), GHOST + mesh.nz
     for scalar in range(carried.old.shape[0]):
-        for level in spans(GHOST, top):
+        for level in spans(GHOST, top, lanes_of(mesh.per_dz)):
             at = padded(level + base)
             faces = _six_faces(mesh, carried.fluxes, 3 * scalar + 3, at)
             result[scalar][at] = carried.old[scalar][at] + step * _convergence(mesh, level, faces)
