@@ -114,4 +114,5 @@ class Simulation:
 
     def run(self) -> None:
         """Step on to `time.end`."""
-        self.step(self._model.clock.steps_until(self.case.time.end))
+        while not self._model.clock.reached(self.case.time.end):
+            self.step()

@@ -1,15 +1,14 @@
 """The case of the kinematic model: that of an LES, with a steady eddy in place of the dynamics."""
 
-import dataclasses
 from typing import ClassVar, Literal
 
 import numpy as np
 
+from lcm.case.forcing import Forcing, Nudging, Radiation, Sponge, Subsidence, Surface, Tendency
 from lcm.case.keys import Refusal, Table, key, quantity
 from lcm.case.settings import COURANT_LIMITS, LesCase
-from lcm.case.tables import Atmosphere, Bubble, FlowTable, Forcing, ParticlesTable, Sponge, Surface
-from lcm.domain.grid import Grid, Reference
-from lcm.physics.air import dry_density
+from lcm.case.tables import AdaptiveTime, Atmosphere, Bubble, FlowTable, ParticlesTable
+from lcm.domain.grid import Grid
 
 
 class KinematicTable(Table):
@@ -37,8 +36,19 @@ class CalmAtmosphere(Atmosphere):
 
 class SteadyFlow(FlowTable):
     scalar_advection: ClassVar[Literal["mpdata"]] = "mpdata"  # type: ignore[misc]
+    equations: ClassVar[Literal["anelastic"]] = "anelastic"  # type: ignore[misc]
+    closure: ClassVar[Literal["none"]] = "none"  # type: ignore[misc]
+    frame: ClassVar[list[float]] = [0.0, 0.0]  # type: ignore[misc]
     velocity_noise: ClassVar[float] = 0.0  # type: ignore[misc]
+    theta_noise: ClassVar[float] = 0.0  # type: ignore[misc]
+    qv_noise: ClassVar[float] = 0.0  # type: ignore[misc]
+    noise_top: ClassVar[None] = None  # type: ignore[misc]
     initial_tke: ClassVar[float] = 0.0  # type: ignore[misc]
+    initial_tke_top: ClassVar[None] = None  # type: ignore[misc]
+
+
+class FixedTime(AdaptiveTime):
+    courant: ClassVar[float] = 0.0  # type: ignore[misc]
 
 
 class LaminarParticles(ParticlesTable):
@@ -46,9 +56,14 @@ class LaminarParticles(ParticlesTable):
 
 
 class WithoutDynamics(LesCase):
+    time: FixedTime
     bubble: ClassVar[Bubble] = Bubble()  # type: ignore[misc]
     surface: ClassVar[Surface] = Surface()  # type: ignore[misc]
     forcing: ClassVar[Forcing] = Forcing()  # type: ignore[misc]
+    subsidence: ClassVar[Subsidence] = Subsidence()  # type: ignore[misc]
+    tendency: ClassVar[Tendency] = Tendency()  # type: ignore[misc]
+    nudging: ClassVar[Nudging] = Nudging()  # type: ignore[misc]
+    radiation: ClassVar[Radiation] = Radiation()  # type: ignore[misc]
     sponge: ClassVar[Sponge] = Sponge()  # type: ignore[misc]
 
 
@@ -76,14 +91,6 @@ class KinematicCase(WithoutDynamics):
                 f"the eddy passes the Courant limit: give under {limit / rate:.3g} s, or a smaller amplitude"
             )
             raise Refusal("time.step", self.time.step, advice)
-
-    def reference(self, grid: Grid) -> Reference:
-        """The density is that of the dry air at each level."""
-        state = super().reference(grid)
-        with np.errstate(invalid="ignore"):
-            return dataclasses.replace(
-                state, density=dry_density(state.temperature, state.qv, state.pressure)
-            )
 
     def mass_fluxes(self, grid: Grid, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Density times u, and times w, by face (lower, upper), column and level (Arabas et al. 2015).

@@ -9,16 +9,17 @@ from pydantic import ValidationInfo, model_validator
 
 from lcm.case import base
 from lcm.case.collision import Collision
+from lcm.case.forcing import Forcing, Nudging, Radiation, Sponge, Subsidence, Surface, Tendency
 from lcm.case.ids import ID_LIMIT, Numbering, first_serials
 from lcm.case.keys import Refusal, key
 from lcm.case.tables import (
+    AdaptiveTime,
     Atmosphere,
     Bubble,
     BulkTable,
     Condensation,
     Events,
     FlowTable,
-    Forcing,
     GridTable,
     History,
     Microphysics,
@@ -26,9 +27,6 @@ from lcm.case.tables import (
     MpdataTable,
     Output,
     ParticlesTable,
-    Sponge,
-    Surface,
-    Time,
 )
 from lcm.case.turnover import Injection, Merging, Splitting, check_injections, check_splitting
 from lcm.domain.grid import Grid, Reference, hydrostatic, stretched_faces
@@ -36,6 +34,8 @@ from lcm.domain.grid import Grid, Reference, hydrostatic, stretched_faces
 MODE_WIDTH = 5.0  # a lognormal mode is cut off at this many standard deviations
 # The share of a cell's air that may leave it in one step, by scalar advection scheme.
 COURANT_LIMITS = {"monotonic": 1.0, "ws5": 1.4, "mpdata": 1.0}
+_MOST_OF_LIMIT = 0.9  # for an adaptive step, since the wind may grow within it
+_MOST_SUBSIDENCE = 0.1  # Courant number
 # The fields that the flow carries for a bulk scheme: water and drops, per kg of dry air.
 _CARRIED = {"kessler": ("qc", "qr"), "two_moment": ("qc", "qr", "nc", "nr")}
 
@@ -43,13 +43,17 @@ _CARRIED = {"kessler": ("qc", "qr"), "two_moment": ("qc", "qr", "nc", "nr")}
 class LesCase(base.Case):
     model: Literal["les"] = key("", "les")
     grid: GridTable
-    time: Time
+    time: AdaptiveTime
     atmosphere: Atmosphere
     bubble: Bubble = Bubble()
     flow: FlowTable = FlowTable()
     mpdata: MpdataTable = MpdataTable()
     surface: Surface = Surface()
     forcing: Forcing = Forcing()
+    subsidence: Subsidence = Subsidence()
+    tendency: Tendency = Tendency()
+    nudging: Nudging = Nudging()
+    radiation: Radiation = Radiation()
     sponge: Sponge = Sponge()
     microphysics: Microphysics = Microphysics()
     bulk: BulkTable = BulkTable()
@@ -90,13 +94,17 @@ class LesCase(base.Case):
         _check_step(self, grid)
 
     def reference(self, grid: Grid) -> Reference:
-        return hydrostatic(grid, self.atmosphere.surface_pressure, self.atmosphere.at)
+        return hydrostatic(
+            grid, self.atmosphere.surface_pressure, self.atmosphere.at, self.flow.equations == "anelastic"
+        )
 
 
 def grid_of(case: LesCase) -> Grid:
     table = case.grid
     stretching = table.stretch_above, table.stretch_factor, table.max_spacing
     faces = stretched_faces(table.cells[2], table.spacing[2], *stretching)
+    if table.depths is not None:
+        faces = np.cumsum([0.0, *table.depths])
     return Grid(table.cells[0], table.cells[1], table.spacing[0], table.spacing[1], faces)
 
 
@@ -139,9 +147,7 @@ def _check_domain(case: LesCase, grid: Grid) -> None:
     if grid.nz < 2:
         raise Refusal("grid.cells", case.grid.cells, "give at least 2 cells in z")
     if top > 2e4:
-        raise Refusal(
-            "grid.cells", case.grid.cells, f"the top is at {top:g} m; keep a Boussinesq flow below 20 km"
-        )
+        raise Refusal("grid.cells", case.grid.cells, f"the top is at {top:g} m; keep it below 20 km")
     if case.atmosphere.z[-1] < grid.z[-1]:
         raise Refusal(
             "atmosphere.z", case.atmosphere.z, f"extend the profiles to the domain's top at {top:g} m"
@@ -159,12 +165,26 @@ def _check_step(case: LesCase, grid: Grid) -> None:
     step = case.time.step
     if case.sponge.bottom is not None and case.sponge.timescale < step:
         raise Refusal("sponge.timescale", case.sponge.timescale, f"give at least time.step, {step:g} s")
-    rates = abs(case.atmosphere.at("u", grid.z)) / grid.dx * (grid.nx > 1)
-    rates += abs(case.atmosphere.at("v", grid.z)) / grid.dy * (grid.ny > 1)
-    limit = COURANT_LIMITS[case.flow.scalar_advection]
-    if rates.max() * step > limit:
-        advice = f"the starting wind passes the Courant limit: give well under {limit / rates.max():.3g} s"
-        raise Refusal("time.step", step, advice)
+    limit, courant = COURANT_LIMITS[case.flow.scalar_advection], case.time.courant
+    if courant and not 0.01 <= courant <= _MOST_OF_LIMIT * limit:
+        advice = f"give 0 for a fixed step, or from 0.01 to {_MOST_OF_LIMIT * limit:g}; 0.7 is usual"
+        raise Refusal("time.courant", courant, advice)
+    if not courant and (rate := starting_rate(case, grid)) * step > limit:
+        advice = f"the starting wind passes the Courant limit: give well under {limit / rate:.3g} s"
+        raise Refusal("time.step", step, f"{advice}, or set time.courant = 0.7")
+    if (rate := (abs(case.subsidence.at(grid.z)) / grid.dz).max()) * step > _MOST_SUBSIDENCE:
+        advice = (
+            f"crosses over a tenth of a level in a step: give time.step under {_MOST_SUBSIDENCE / rate:.3g} s"
+        )
+        raise Refusal("subsidence.w", case.subsidence.w, advice)
+
+
+def starting_rate(case: LesCase, grid: Grid) -> float:
+    """The starting wind's largest Courant number for a step of one second."""
+    u, v = (
+        case.atmosphere.at(name, grid.z) - frame for name, frame in zip("uv", case.flow.frame, strict=True)
+    )
+    return float((abs(u) / grid.dx * (grid.nx > 1) + abs(v) / grid.dy * (grid.ny > 1)).max())
 
 
 def _check_particles(case: LesCase, grid: Grid) -> None:

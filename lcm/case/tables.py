@@ -5,10 +5,10 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from lcm.case.forcing import Profile
 from lcm.case.keys import Refusal, Table, key, quantity
 from lcm.physics.constants import STANDARD_DENSITY
 
-Profile = list[float] | float
 _THREE = {"min_length": 3, "max_length": 3}
 _MICRONS = 'A bare number is in meters: write "0.05 um"'
 _PER_CM3 = 'A bare number is per m^3: write "70 cm^-3"'
@@ -25,11 +25,32 @@ class GridTable(Table):
     stretch_above: float = quantity("cells that start at or above this height are stretched", "m", 0.0)
     stretch_factor: float = quantity("depth of each such cell over the last; 1 for none", "", 1.0, 1.0, 1.5)
     max_spacing: float = quantity("stretching ends at this depth", "m", 1000.0, 1e-3)
+    depths: list[float] | None = quantity(
+        "of each level from the ground up, in place of the spacing in z and its stretching",
+        "m",
+        None,
+        1e-3,
+        1e5,
+    )
+
+    @model_validator(mode="after")
+    def _one_for_each_level(self) -> Self:
+        if self.depths is not None and len(self.depths) != self.cells[2]:
+            advice = f"give one for each of the {self.cells[2]} levels in grid.cells, not {len(self.depths)}"
+            raise Refusal("depths", self.depths, advice)
+        return self
 
 
 class Time(Table):
-    step: float = quantity("the fixed time step", "s", low=1e-6, high=3600.0)
+    step: float = quantity("the time step; with courant, the longest", "s", low=1e-6, high=3600.0)
     end: float = quantity("the run ends with the first step that reaches this", "s", high=_LONGEST)
+
+
+class AdaptiveTime(Time):
+    courant: float = quantity(
+        "cut each step into as many parts as keep the Courant number below this; 0 for a fixed step",
+        "", 0.0, high=1.3,
+    )  # fmt: skip
 
 
 class Atmosphere(Table):
@@ -96,43 +117,32 @@ class Bubble(Table):
 
 class FlowTable(Table):
     precision: Literal["float32", "float64"] = key("of the flow's fields", "float32")
+    equations: Literal["boussinesq", "anelastic"] = key(
+        "the density is constant, or falls with height", "boussinesq"
+    )
+    closure: Literal["deardorff", "smagorinsky", "none"] = key("none is an implicit LES", "deardorff")
     scalar_advection: Literal["monotonic", "ws5", "mpdata"] = key(
         "fifth order, with or without a limiter; or see [mpdata]", "monotonic"
     )
-    velocity_noise: float = quantity(
-        "largest random u and v at the start, in the lowest third", "m/s", 0.05, high=10.0
+    frame: Annotated[list[float], Field(min_length=2, max_length=2)] = quantity(
+        "u and v with which the grid moves, which allows longer steps", "m/s", [0.0, 0.0], -150.0, 150.0
+    )
+    velocity_noise: float = quantity("largest random u and v at the start", "m/s", 0.05, high=10.0)
+    theta_noise: float = quantity("likewise", "K", 0.0, high=5.0)
+    qv_noise: float = quantity("likewise", "kg/kg", 0.0, high=2e-3, slip='Write "0.025 g/kg"')
+    noise_top: float | None = quantity(
+        "there is none above this; a third of the levels if left out", "m", None
     )
     initial_tke: float = quantity("subgrid kinetic energy at the start", "m^2/s^2", 0.0, high=100.0)
+    initial_tke_top: float | None = quantity(
+        "it falls linearly to none here; uniform if left out", "m", None, 1e-3
+    )
 
 
 class MpdataTable(Table):
     passes: int = key("1 is the upwind scheme, and 2 is of second order", 2, ge=1, le=10)
     nonoscillatory: bool = key("no cell leaves the range of its neighbors", True)
     infinite_gauge: bool = key("less diffusive, but positive only if nonoscillatory; 2 passes do all", False)
-
-
-class Surface(Table):
-    heat_flux: float = quantity("upward flux of theta", "K m/s", 0.0, -2.0, 2.0, "Divide W/m^2 by about 1200")
-    water_flux: float = quantity("upward flux of qv", "m/s", 0.0, -1e-3, 1e-3, "Divide W/m^2 by about 3e6")
-    roughness_length: float = quantity("for Monin-Obukhov drag; 0 for no drag", "m", 0.0)
-
-
-class Forcing(Table):
-    coriolis: float = quantity("the parameter f; 0 for no rotation", "1/s", 0.0, -1e-2, 1e-2)
-    latitude: float | None = quantity("instead of f: the full Coriolis force", "degree", None, -90.0, 90.0)
-
-    @model_validator(mode="after")
-    def _one_rotation(self) -> Self:
-        if self.coriolis and self.latitude is not None:
-            raise Refusal("latitude", self.latitude, "give either this or forcing.coriolis")
-        return self
-
-
-class Sponge(Table):
-    bottom: float | None = quantity(
-        "above this, wind and theta relax to their start; off if left out", "m", None
-    )
-    timescale: float = quantity("of that relaxation at the top", "s", 100.0, 1e-3)
 
 
 class Microphysics(Table):

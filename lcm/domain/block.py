@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lcm.compute.kernels import point
-from lcm.compute.lanes import WIDTH, Index, Whole, prefetch
+from lcm.compute.lanes import WIDTH, Index, Real, Whole, prefetch
 from lcm.compute.threads import Team
 from lcm.domain.grid import Grid
 from lcm.domain.ranks import Ranks
@@ -38,6 +38,8 @@ class Mesh(NamedTuple):
     per_dy: float
     per_dz: np.ndarray  # 1 / depth of a cell; indexed by GHOST + level, like all profiles
     per_dz_face: np.ndarray  # 1 / distance between the centers about a lower face; zero at the walls
+    # The density at a cell's lower and upper face over its own; then at the centers below and above a face.
+    thinning: np.ndarray
 
 
 @point
@@ -49,6 +51,12 @@ def column_start(mesh: Mesh, column: Whole) -> Whole:
 @point
 def global_column(mesh: Mesh, column: Whole) -> Whole:
     return (mesh.x0 + column // mesh.ny) * mesh.global_ny + mesh.y0 + column % mesh.ny
+
+
+@point
+def vertical_gain(mesh: Mesh, level: Index, below: Real, above: Real) -> Real:
+    """A cell's tendency from the upward fluxes through its two faces."""
+    return (below * mesh.thinning[0][level] - above * mesh.thinning[1][level]) * mesh.per_dz[level]
 
 
 @point
@@ -98,16 +106,26 @@ class Block:
         x_stride, y_stride = self.padded[1] * depth * (grid.nx > 1), depth * (grid.ny > 1)
         self.mesh = Mesh(
             *self.shape, x0, y0, grid.nx, grid.ny, HALO * (x_stride + y_stride), x_stride, y_stride,
-            1.0 / grid.dx, 1.0 / grid.dy, np.zeros(0), np.zeros(0),
+            1.0 / grid.dx, 1.0 / grid.dy, np.zeros(0), np.zeros(0), np.zeros(0),
         )  # fmt: skip
         self.global_columns = global_column(self.mesh, np.arange(self.columns))
         self.mesh = self.mesh_in(np.float64)
 
-    def mesh_in(self, dtype: Any) -> Mesh:
+    def mesh_in(self, dtype: Any, density: Any = 1.0) -> Mesh:
         """The mesh with its profiles in the given precision."""
-        between = np.concatenate([[0.0], 1.0 / np.diff(self.grid.z)])
+        grid = self.grid
+        between, faces = np.concatenate([[0.0], 1.0 / np.diff(grid.z)]), grid.on_faces(density)
+        centers = np.broadcast_to(density, grid.nz)
+        ratios = (
+            faces[:-1] / centers,
+            faces[1:] / centers,
+            np.roll(centers, 1) / faces[:-1],
+            centers / faces[:-1],
+        )
         return self.mesh._replace(
-            per_dz=self.profile(1.0 / self.grid.dz, dtype), per_dz_face=self.profile(between, dtype)
+            per_dz=self.profile(1.0 / grid.dz, dtype),
+            per_dz_face=self.profile(between, dtype),
+            thinning=self.profile(ratios, dtype),
         )
 
     def profile(self, values: Any, dtype: Any) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Time as whole nanoseconds, so that no schedule depends on rounding or on where a run was resumed."""
 
+import math
 from dataclasses import dataclass
 
 
@@ -9,7 +10,7 @@ def ticks(seconds: float) -> int:
 
 @dataclass
 class Clock:
-    step: int  # ns
+    step: int  # ns; of the step that is being taken, or else of the last
     steps: int = 0
     now: int = 0  # ns
 
@@ -21,6 +22,11 @@ class Clock:
         self.steps += 1
         self.now += self.step
 
+    def adapt(self, longest: int, most: float) -> None:
+        """Cut what is left to the next multiple of `longest` into equal steps of `most` seconds or less."""
+        left = longest - self.now % longest
+        self.step = -(-left // max(math.ceil(left / (1e9 * most)), 1))
+
     def reached(self, seconds: float) -> bool:
         return self.now >= ticks(seconds)
 
@@ -30,4 +36,5 @@ class Clock:
         return interval > 0.0 and self.now // period > (self.now - self.step) // period
 
     def steps_until(self, seconds: float) -> int:
+        """If they stay as long as they are."""
         return max(0, -((self.now - ticks(seconds)) // self.step))

@@ -1,4 +1,4 @@
-"""The whole domain's staggered grid, and the hydrostatic state that the Boussinesq flow refers to."""
+"""The whole domain's staggered grid, and the hydrostatic state that the flow refers to."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lcm.compute.lanes import Real
-from lcm.physics.air import exner, virtual_excess
+from lcm.physics.air import dry_density, exner, virtual_excess
 from lcm.physics.constants import DRY_GAS_CONSTANT, GRAVITY, HEAT_CAPACITY, REFERENCE_PRESSURE
 
 
@@ -45,6 +45,10 @@ class Grid:
         """Of one cell on each level."""
         return self.dx * self.dy * self.dz
 
+    def on_faces(self, profile: Real) -> np.ndarray:
+        """Interpolated from the centers. The walls take their own level's value."""
+        return np.interp(self.faces, self.z, np.broadcast_to(profile, self.nz))
+
 
 def stretched_faces(levels: int, spacing: float, above: float, factor: float, largest: float) -> np.ndarray:
     """Each cell that starts at or beyond `above` is `factor` times as deep as the one below it."""
@@ -75,7 +79,10 @@ class Reference:
 
 
 def hydrostatic(
-    grid: Grid, surface_pressure: float, profile: Callable[[str, np.ndarray], np.ndarray]
+    grid: Grid,
+    surface_pressure: float,
+    profile: Callable[[str, np.ndarray], np.ndarray],
+    anelastic: bool = False,
 ) -> Reference:
     """`profile(name, heights)` gives "theta" and "qv"."""
     heights = np.concatenate([[0.0], grid.z])
@@ -83,5 +90,9 @@ def hydrostatic(
     lapse = GRAVITY / (HEAT_CAPACITY * potential * (1.0 + virtual_excess(vapor, 0.0)))
     ratio = exner(surface_pressure) - np.cumsum(0.5 * (lapse[1:] + lapse[:-1]) * np.diff(heights))
     pressure = REFERENCE_PRESSURE * np.maximum(ratio, 0.0) ** (HEAT_CAPACITY / DRY_GAS_CONSTANT)
+    if anelastic:
+        with np.errstate(invalid="ignore"):  # the case refuses a top above the atmosphere's
+            thinning = dry_density(potential[1:] * exner(pressure), vapor[1:], pressure)
+        return Reference(potential[1:], vapor[1:], pressure, thinning)
     density = surface_pressure / (DRY_GAS_CONSTANT * potential[0] * exner(surface_pressure))
     return Reference(potential[1:], vapor[1:], pressure, float(density))

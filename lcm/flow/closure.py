@@ -1,22 +1,22 @@
-"""Eddy diffusivities, surface drag, and the sources of subgrid TKE (Hoffmann 2017, sec. 2.1.2)."""
+"""Eddy diffusivities by either closure, and the sources of subgrid TKE (Hoffmann 2017, sec. 2.1.2)."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from lcm.compute.crew import leader, spans
-from lcm.compute.elementwise import maximum
+from lcm.compute.crew import spans
+from lcm.compute.elementwise import maximum, minimum
 from lcm.compute.kernels import kernel, point
 from lcm.compute.lanes import Index, Real, padded
 from lcm.domain.block import GHOST, Mesh, column_start
 from lcm.flow.momentum import Buoyancy, Forces, vertical_shear, virtual_theta
 from lcm.flow.scalars import QV, THETA, TKE
+from lcm.flow.surface import Ground, buoyancy_flux, surface_wind
 from lcm.physics.constants import VON_KARMAN
-from lcm.physics.subgrid import LEAST_TKE, deardorff, friction_velocity
+from lcm.physics.subgrid import LEAST_TKE, deardorff, smagorinsky
 
 VISCOSITY, DIFFUSIVITY, DRAG = 0, 1, 2
-_LEAST_WIND = 0.01  # m/s
 
 
 class Closure(NamedTuple):
@@ -25,9 +25,6 @@ class Closure(NamedTuple):
     stability: np.ndarray  # N^2
     width: np.ndarray  # profile of the filter width
     wall_length: np.ndarray  # profile of the longest mixing length that the ground allows
-    height: float  # of the lowest centers
-    roughness: float  # zero for no drag
-    buoyancy_flux: float  # at the surface [m^2/s^3]
 
 
 @point
@@ -36,41 +33,33 @@ def _virtual(state: Buoyancy, scalars: np.ndarray, ql: np.ndarray, at: Index) ->
 
 
 @point
-def _surface_wind(mesh: Mesh, velocity: np.ndarray, at: int) -> float:
-    u, v = (
-        velocity[0][at] + velocity[0][at + mesh.x_stride],
-        velocity[1][at] + velocity[1][at + mesh.y_stride],
-    )
-    return max(0.5 * math.sqrt(u * u + v * v), _LEAST_WIND)
+def _stability(
+    mesh: Mesh, state: Buoyancy, scalars: np.ndarray, ql: np.ndarray, at: Index, level: Index
+) -> Real:
+    """N^2 at the cell center."""
+    here = _virtual(state, scalars, ql, at)
+    gradient = (here - _virtual(state, scalars, ql, at - 1)) * mesh.per_dz_face[level]
+    gradient += (_virtual(state, scalars, ql, at + 1) - here) * mesh.per_dz_face[level + 1]
+    return 0.5 * state.scale[level] * gradient
 
 
 @kernel
-def diagnose_eddies(
+def deardorff_eddies(
     column: int,
     worker: int,
     mesh: Mesh,
     closure: Closure,
     state: Buoyancy,
-    velocity: np.ndarray,
     scalars: np.ndarray,
     ql: np.ndarray,
 ) -> None:
-    base, top = column_start(mesh, column), GHOST + mesh.nz
-    for level in spans(GHOST, top):
+    base = column_start(mesh, column)
+    for level in spans(GHOST, GHOST + mesh.nz):
         at = padded(level + base)
-        here = _virtual(state, scalars, ql, at)
-        below, above = mesh.per_dz_face[level], mesh.per_dz_face[level + 1]
-        gradient = (here - _virtual(state, scalars, ql, at - 1)) * below
-        gradient += (_virtual(state, scalars, ql, at + 1) - here) * above
-        stability = 0.5 * state.scale[level] * gradient
-        closure.stability[at] = stability
+        closure.stability[at] = stability = _stability(mesh, state, scalars, ql, at, level)
         closure.eddy[VISCOSITY][at], closure.eddy[DIFFUSIVITY][at], closure.dissipation[at] = deardorff(
             scalars[TKE][at], stability, closure.width[level], closure.wall_length[level]
         )
-    if closure.roughness and leader():
-        speed = _surface_wind(mesh, velocity, base + GHOST)
-        friction = friction_velocity(speed, closure.height, closure.roughness, closure.buoyancy_flux)
-        closure.eddy[DRAG][base + GHOST] = friction * friction / speed
 
 
 @point
@@ -111,28 +100,53 @@ def _deformation(mesh: Mesh, velocity: np.ndarray, at: Index, level: Index) -> R
 
 
 @kernel
+def smagorinsky_eddies(
+    column: int,
+    worker: int,
+    mesh: Mesh,
+    closure: Closure,
+    state: Buoyancy,
+    velocity: np.ndarray,
+    scalars: np.ndarray,
+    ql: np.ndarray,
+) -> None:
+    """It also sets the TKE, to what the viscosity implies."""
+    base, eddy = column_start(mesh, column), closure.eddy
+    for level in spans(GHOST, GHOST + mesh.nz):
+        at = padded(level + base)
+        eddy[VISCOSITY][at], eddy[DIFFUSIVITY][at], closure.dissipation[at], scalars[TKE][at] = smagorinsky(
+            _deformation(mesh, velocity, at, level),
+            _stability(mesh, state, scalars, ql, at, level),
+            minimum(closure.width[level], closure.wall_length[level]),
+        )
+
+
+@kernel
 def add_sources(
     column: int,
     worker: int,
     mesh: Mesh,
     closure: Closure,
     forces: Forces,
+    ground: Ground,
+    surface_flux: np.ndarray,
     velocity: np.ndarray,
     old: np.ndarray,
     scalars: np.ndarray,
-    resting_theta: np.ndarray,
     step: float,
 ) -> None:
-    """TKE's sources, with the sinks implicit so that it stays positive; and theta's sponge."""
-    base, top = column_start(mesh, column), GHOST + mesh.nz
-    friction = math.sqrt(closure.eddy[DRAG][base + GHOST] * _surface_wind(mesh, velocity, base + GHOST))
+    """TKE's sources, with the sinks implicit so that it stays positive."""
+    base, top, tke = column_start(mesh, column), GHOST + mesh.nz, scalars[TKE]
+    friction = math.sqrt(
+        closure.eddy[DRAG][base + GHOST] * surface_wind(mesh, ground, velocity, base + GHOST)
+    )
     # The ground is one of the lowest cell's two faces, so it gives half of that cell's production.
-    from_wall = 0.5 * (friction**3 / (VON_KARMAN * closure.height) + closure.buoyancy_flux)
-    tke, theta = scalars[TKE], scalars[THETA]
+    from_wall = 0.5 * (
+        friction**3 / (VON_KARMAN * ground.height) + buoyancy_flux(ground, surface_flux, column)
+    )
     for level in spans(GHOST, top):
         at = padded(level + base)
         source = closure.eddy[VISCOSITY][at] * _deformation(mesh, velocity, at, level)
         source += from_wall * forces.ground[level] - closure.eddy[DIFFUSIVITY][at] * closure.stability[at]
         decay = (closure.dissipation[at] + maximum(-source, 0.0)) / old[TKE][at]
         tke[at] = maximum((tke[at] + step * maximum(source, 0.0)) / (1.0 + step * decay), LEAST_TKE)
-        theta[at] -= step * forces.sponge[0][level] * (theta[at] - resting_theta[level])

@@ -1,13 +1,13 @@
-"""Upwind-biased advective fluxes (Wicker & Skamarock 2002)."""
+"""Upwind-biased advective fluxes (Wicker & Skamarock 2002), and the large scales' vertical advection."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from lcm.compute.elementwise import absolute
+from lcm.compute.elementwise import absolute, maximum, minimum
 from lcm.compute.kernels import point
 from lcm.compute.lanes import Index, Real
-from lcm.domain.block import Block
+from lcm.domain.block import Block, Mesh
 
 # Weights of the sums, then of the differences, of the three pairs of values about a face.
 _FIFTH = tuple(weight / 60.0 for weight in (37, -8, 1, 10, -5, 1))
@@ -55,3 +55,10 @@ def vertical_flux(velocity: Real, field: np.ndarray, at: Index, level: Index, ta
     """Through the face between `at` and the point below it."""
     sums = (table[0][level], table[1][level], table[2][level])
     return _flux(velocity, field, at, 1, (*sums, table[3][level], table[4][level], table[5][level]))
+
+
+@point
+def subsiding(mesh: Mesh, field: np.ndarray, at: Index, level: Index, w: Real) -> Real:
+    """-w d(field)/dz, upwind. What comes in through a wall is like the air next to it."""
+    from_above = minimum(w, 0.0) * mesh.per_dz_face[level + 1] * (field[at] - field[at + 1])
+    return from_above + maximum(w, 0.0) * mesh.per_dz_face[level] * (field[at - 1] - field[at])

@@ -7,8 +7,8 @@ import numpy as np
 from lcm.compute.crew import lanes_of, spans
 from lcm.compute.kernels import kernel, point
 from lcm.compute.lanes import Index, Real, padded, prefetch
-from lcm.domain.block import AHEAD, GHOST, Mesh, column_start, fetch_ahead
-from lcm.flow.fluxes import Stencils, horizontal_flux, vertical_flux
+from lcm.domain.block import AHEAD, GHOST, Mesh, column_start, fetch_ahead, vertical_gain
+from lcm.flow.fluxes import Stencils, horizontal_flux, subsiding, vertical_flux
 from lcm.physics.air import virtual_excess
 
 
@@ -32,7 +32,11 @@ class Buoyancy(NamedTuple):
 class Forces(NamedTuple):
     coriolis: float  # 2 Omega sin(latitude)
     horizontal_coriolis: float  # 2 Omega cos(latitude)
-    geostrophic: np.ndarray  # profiles of u and v
+    geostrophic: np.ndarray  # profiles of u and v, like all winds here in the grid's frame
+    frame: tuple[float, float]
+    large_scales: bool  # whether the next two act
+    subsidence: np.ndarray
+    push: np.ndarray  # nudging's tendencies of u and v
     sponge: np.ndarray  # rate at centers, then at faces [1/s]
     resting_wind: np.ndarray
     ground: np.ndarray  # 1 on the lowest level, else 0
@@ -117,7 +121,7 @@ def _sideways(
     entering = horizontal_flux(u[at] + lower * (u[at - 1] - u[at]), w, at, ahead) - stress
     carrier = u[at + ahead] + lower * (u[at + ahead - 1] - u[at + ahead])
     leaving = horizontal_flux(carrier, w, at + ahead, ahead) - stress_ahead
-    return along * per_dx + across * per_d[1] + (below - above) * mesh.per_dz[level], (
+    return along * per_dx + across * per_d[1] + vertical_gain(mesh, level, below, above), (
         entering - leaving
     ) * per_dx
 
@@ -176,7 +180,8 @@ def momentum_stage(
         prefetch(air.ql, at + AHEAD)
         du, dw = _sideways(mesh, stencil, forces, air, at, level, 0)
         dv, dw_north = _sideways(mesh, stencil, forces, air, at, level, 1)
-        upward = _upward(mesh, stencil, w, km, at, level) - _upward(mesh, stencil, w, km, at + 1, level + 1)
+        upward = mesh.thinning[2][level] * _upward(mesh, stencil, w, km, at, level)
+        upward -= mesh.thinning[3][level] * _upward(mesh, stencil, w, km, at + 1, level + 1)
         dw += dw_north + upward * mesh.per_dz_face[level]
         dw += 0.5 * (_buoyancy(state, air, at, level) + _buoyancy(state, air, at - 1, level - 1))
         if forces.coriolis or forces.horizontal_coriolis:
@@ -184,10 +189,13 @@ def momentum_stage(
             dv -= forces.coriolis * (_at_edge(u, at + east, east, north) - forces.geostrophic[0][level])
             du -= forces.horizontal_coriolis * _at_edge(w, at + 1, east, 1)
             dw += forces.horizontal_coriolis * _at_edge(u, at + east, east, 1)
+        if forces.large_scales:
+            du += subsiding(mesh, u, at, level, forces.subsidence[level]) + forces.push[0][level]
+            dv += subsiding(mesh, v, at, level, forces.subsidence[level]) + forces.push[1][level]
         sponge, ground = forces.sponge[0][level], forces.ground[level]
         wall = ground * mesh.per_dz[level]
-        du -= sponge * (u[at] - forces.resting_wind[0][level]) + drag_u * wall * u[at]
-        dv -= sponge * (v[at] - forces.resting_wind[1][level]) + drag_v * wall * v[at]
+        du -= sponge * (u[at] - forces.resting_wind[0][level]) + drag_u * wall * (u[at] + forces.frame[0])
+        dv -= sponge * (v[at] - forces.resting_wind[1][level]) + drag_v * wall * (v[at] + forces.frame[1])
         dw = (dw - forces.sponge[1][level] * w[at]) * (1.0 - ground)
         _advance(air, 0, at, du, stage)
         _advance(air, 1, at, dv, stage)

@@ -42,7 +42,7 @@ class Mixing(NamedTuple):
     eddy: np.ndarray  # a stack of diffusivities
     rows: np.ndarray  # by scalar: which of them it takes
     factors: np.ndarray  # and how many times
-    surface_flux: np.ndarray
+    surface_flux: np.ndarray  # by scalar and column
     ground: np.ndarray  # 1 on the lowest level, else 0
 
 
@@ -119,7 +119,7 @@ def _diffuse(
                 _most_mixing(mesh, level + 1, step),
             )
             below = _mixed(field, eddy, at, 1, factor, most) * mesh.per_dz_face[level]
-            below += mixing.surface_flux[scalar] * mixing.ground[level]
+            below += mixing.surface_flux[scalar, column] * mixing.ground[level]
             above = _mixed(field, eddy, at + 1, 1, factor, most_above) * mesh.per_dz_face[level + 1]
             along_x = _mixed(field, eddy, at, sx, factor, most) - _mixed(
                 field, eddy, at + sx, sx, factor, most
@@ -307,7 +307,7 @@ class Mpdata:
         self._block, self._halos, self._mesh = block, halos, block.mesh_in(dtype)
         grid, count = block.grid, offsets.size
         density = np.broadcast_to(density, grid.nz)
-        profiles = 1.0 / density, 1.0 / np.interp(grid.faces, grid.z, density), grid.dz
+        profiles = 1.0 / density, 1.0 / grid.on_faces(density), grid.dz
         self._levels = _Levels(*(block.profile(values, dtype) for values in profiles))
         self._limited = table.nonoscillatory
         # In the infinite gauge, passes beyond the second change nothing.

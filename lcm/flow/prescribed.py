@@ -17,6 +17,8 @@ from lcm.flow.scalars import QV, THETA
 class PrescribedFlow:
     """It stands in for `Flow`. The subgrid energy and the closure's fields stay zero."""
 
+    supplied = None
+
     def __init__(
         self, case: KinematicCase, block: Block, reference: Reference, timers: Timers, clock: Clock
     ) -> None:
@@ -24,7 +26,7 @@ class PrescribedFlow:
         self.dtype = dtype = np.dtype(case.flow.precision)
         self._halos, grid, count = Halos(block), block.grid, 3 + len(carried_names(case))
         self.buoyancy = start.buoyancy(block, reference, dtype)
-        self.closure = start.closure(case, block, reference, dtype)
+        self.closure = start.closure(case, block, dtype)
         self.scalars, self.old_scalars = block.fields(count, dtype), block.fields(count, dtype)
         self.ql = block.fields(1, dtype)[0]
         self._resting = {THETA: reference.theta - self.buoyancy.base, QV: reference.qv}
@@ -34,7 +36,7 @@ class PrescribedFlow:
         self._mass_flux, self.velocity = block.fields(3, dtype), block.fields(3, dtype)
         self.mean_velocity = self.velocity
         u, w = case.mass_fluxes(grid, block.global_columns)
-        on_faces = np.interp(grid.faces[:-1], grid.z, reference.density)
+        on_faces = grid.on_faces(reference.density)[:-1]
         for row, flux, density in ((0, u[0], reference.density), (2, w[0], on_faces)):
             block.interior(self._mass_flux[row])[:, 0] = flux
             block.interior(self.velocity[row])[:, 0] = flux / density

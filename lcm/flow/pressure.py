@@ -1,4 +1,4 @@
-"""Removes the divergence: Hartley transforms in y and x, and a tridiagonal solve in z."""
+"""Removes the mass flux's divergence: Hartley transforms in y and x, and a tridiagonal solve in z."""
 
 from typing import Literal
 
@@ -6,8 +6,9 @@ import numpy as np
 
 from lcm.compute.crew import spans
 from lcm.compute.kernels import kernel, solo_kernel
-from lcm.compute.lanes import padded
-from lcm.domain.block import GHOST, Block, Mesh, column_start, even_cuts, fetch_ahead
+from lcm.compute.lanes import Real, padded
+from lcm.domain.block import GHOST, Block, Mesh, column_start, even_cuts, fetch_ahead, vertical_gain
+from lcm.domain.grid import Grid
 from lcm.domain.halo import Halos
 from lcm.domain.transpose import Transpose
 from lcm.flow.hartley import Hartley
@@ -22,7 +23,7 @@ def _divergence(column: int, worker: int, mesh: Mesh, velocity: np.ndarray, resu
         sideways = (u[at + mesh.x_stride] - u[at]) * mesh.per_dx + (
             v[at + mesh.y_stride] - v[at]
         ) * mesh.per_dy
-        result[level + (column * mesh.nz - GHOST)] = sideways + (w[at + 1] - w[at]) * mesh.per_dz[level]
+        result[level + (column * mesh.nz - GHOST)] = sideways - vertical_gain(mesh, level, w[at], w[at + 1])
 
 
 @solo_kernel
@@ -79,8 +80,8 @@ def _subtract_gradient(column: int, worker: int, mesh: Mesh, p: np.ndarray, velo
 class Projection:
     """Each transform needs whole lines, so the ranks trade pencils between them."""
 
-    def __init__(self, block: Block, halos: Halos, dtype: np.dtype) -> None:
-        self._block, self._halos, self._mesh = block, halos, block.mesh_in(dtype)
+    def __init__(self, block: Block, halos: Halos, dtype: np.dtype, density: Real) -> None:
+        self._block, self._halos, self._mesh = block, halos, block.mesh_in(dtype, density)
         self._pressure = block.fields(1, dtype)
         self._divergence = block.team.zeros(block.shape, dtype)
         team, grid, (across, along), (i, j) = block.team, block.grid, block.split, block.place
@@ -93,7 +94,7 @@ class Projection:
         in_x = (2.0 / grid.dx * np.sin(np.pi * np.arange(*waves_x[j : j + 2]) / grid.nx)) ** 2
         in_y = (2.0 / grid.dy * np.sin(np.pi * np.arange(*waves_y[i : i + 2]) / grid.ny)) ** 2
         self._along_x, self._along_y = Hartley(team, 0, grid.nx, dtype), Hartley(team, 1, grid.ny, dtype)
-        bands, pivots = _factorize(np.add.outer(in_x, in_y).ravel(), block)
+        bands, pivots = _factorize(np.add.outer(in_x, in_y).ravel(), block.grid, density)
         # A GPU's neighboring threads take neighboring modes, which must then lie side by side.
         self._order: Literal["C", "F"] = "F" if team.is_gpu else "C"
         self._bands, self._pivots = team.put(bands.astype(dtype)), team.put(pivots.astype(dtype, self._order))
@@ -117,11 +118,13 @@ class Projection:
         return self._to_y.backward(self._along_y(self._to_x.backward(self._along_x(waves))))
 
 
-def _factorize(wavenumbers: np.ndarray, block: Block) -> tuple[np.ndarray, np.ndarray]:
+def _factorize(wavenumbers: np.ndarray, grid: Grid, density: Real) -> tuple[np.ndarray, np.ndarray]:
     """The lower and upper band, and the inverse pivots for each squared horizontal wavenumber."""
-    grid = block.grid
-    between = np.concatenate([[0.0], 1.0 / np.diff(grid.z), [0.0]])
-    lower, upper = between[:-1] / grid.dz, between[1:] / grid.dz
+    between, faces = np.concatenate([[0.0], 1.0 / np.diff(grid.z), [0.0]]), grid.on_faces(density)
+    lower, upper = (
+        between[:-1] / grid.dz * (faces[:-1] / density),
+        between[1:] / grid.dz * (faces[1:] / density),
+    )
     pivots = -wavenumbers[:, None] - (lower + upper)
     # The mean's system is singular. Its top equation follows from the others: let it pin the level.
     pivots[wavenumbers == 0.0, -1] = np.inf

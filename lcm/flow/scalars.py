@@ -13,7 +13,7 @@ from lcm.compute.crew import lanes_of, spans
 from lcm.compute.elementwise import maximum, minimum, where
 from lcm.compute.kernels import kernel, point
 from lcm.compute.lanes import Index, Real, padded, prefetch
-from lcm.domain.block import AHEAD, GHOST, Mesh, column_start, fetch_ahead
+from lcm.domain.block import AHEAD, GHOST, Mesh, column_start, fetch_ahead, vertical_gain
 from lcm.flow.fluxes import Stencils, horizontal_flux, vertical_flux
 
 THETA, QV, TKE = 0, 1, 2
@@ -26,8 +26,9 @@ class Carried(NamedTuple):
     old: np.ndarray  # the stack of scalars at the start
     fluxes: np.ndarray  # the mean u, v, w, then each scalar's mean x, y, z flux on the lower faces
     eddy: np.ndarray  # K_m and K_h
-    surface_flux: np.ndarray  # one value a scalar
+    surface_flux: np.ndarray  # by scalar and column
     ground: np.ndarray  # 1 on the lowest level, else 0
+    skipped: int  # TKE where the closure works it out afresh, or else -1
 
 
 class ScalarStage(NamedTuple):
@@ -42,7 +43,9 @@ class ScalarStage(NamedTuple):
 @point
 def _convergence(mesh: Mesh, level: Index, faces: tuple) -> Real:
     west, east, south, north, below, above = faces
-    return (west - east) * mesh.per_dx + (south - north) * mesh.per_dy + (below - above) * mesh.per_dz[level]
+    return (
+        (west - east) * mesh.per_dx + (south - north) * mesh.per_dy + vertical_gain(mesh, level, below, above)
+    )
 
 
 @point
@@ -72,6 +75,8 @@ def scalar_stage(
     base, top = column_start(mesh, column), GHOST + mesh.nz
     u, v, w, sx, sy = velocity[0], velocity[1], velocity[2], mesh.x_stride, mesh.y_stride
     for scalar in range(now.shape[0]):
+        if scalar == carried.skipped:
+            continue
         field, old = now[scalar], carried.old[scalar]
         eddy, half = (carried.eddy[0], 1.0) if scalar == TKE else (carried.eddy[1], 0.5)  # TKE takes 2 K_m
         along_x, along_y, along_z = (
@@ -91,7 +96,7 @@ def scalar_stage(
             south = _sideways(v, field, eddy, at, sy, half * mesh.per_dy)
             below = vertical_flux(w[at], field, at, level, stencil.centers)
             below -= half * mesh.per_dz_face[level] * _diffusion(field, eddy, at, 1)
-            below += carried.surface_flux[scalar] * carried.ground[level]
+            below += carried.surface_flux[scalar, column] * carried.ground[level]
             if stage.advance:
                 east = _sideways(u, field, eddy, at + sx, sx, half * mesh.per_dx)
                 north = _sideways(v, field, eddy, at + sy, sy, half * mesh.per_dy)
@@ -154,6 +159,8 @@ def find_limits(
     """The share of its extra inflow, and of its extra outflow, that each cell can take."""
     base, top = column_start(mesh, column), GHOST + mesh.nz
     for scalar in range(carried.old.shape[0]):
+        if scalar == carried.skipped:
+            continue
         for level in spans(GHOST, top, lanes_of(mesh.per_dz)):
             at = padded(level + base)
             fetch_ahead(carried.fluxes, 3 * scalar + 3, 3, at + mesh.x_stride)
@@ -205,6 +212,8 @@ def apply_limited(
 ) -> None:
     base, top = column_start(mesh, column), GHOST + mesh.nz
     for scalar in range(carried.old.shape[0]):
+        if scalar == carried.skipped:
+            continue
         gains, losses = limits[2 * scalar], limits[2 * scalar + 1]
         for level in spans(GHOST, top, lanes_of(mesh.per_dz)):
             at = padded(level + base)
@@ -238,6 +247,8 @@ def apply_unlimited(
 ) -> None:
     base, top = column_start(mesh, column), GHOST + mesh.nz
     for scalar in range(carried.old.shape[0]):
+        if scalar == carried.skipped:
+            continue
         for level in spans(GHOST, top, lanes_of(mesh.per_dz)):
             at = padded(level + base)
             faces = _six_faces(mesh, carried.fluxes, 3 * scalar + 3, at)

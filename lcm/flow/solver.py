@@ -1,149 +1,154 @@
-"""The Boussinesq flow and its time step."""
+"""The Boussinesq or anelastic flow, and its time step."""
 
 import numpy as np
 
-from lcm.case.settings import LesCase, carried_names
+from lcm.case.settings import LesCase
 from lcm.compute.timers import Timers
 from lcm.domain.block import Block
 from lcm.domain.grid import Reference
 from lcm.domain.halo import Halos
 from lcm.flow import start
-from lcm.flow.closure import DIFFUSIVITY, DRAG, VISCOSITY, add_sources, diagnose_eddies
+from lcm.flow.carrying import Scalars
+from lcm.flow.closure import DRAG, VISCOSITY, add_sources, deardorff_eddies, smagorinsky_eddies
 from lcm.flow.fluxes import stencils
 from lcm.flow.momentum import Moving, Stage, momentum_stage
-from lcm.flow.mpdata import Mixing, Mpdata
+from lcm.flow.nudging import Nudge
 from lcm.flow.pressure import Projection
-from lcm.flow.scalars import (
-    QV,
-    THETA,
-    TKE,
-    Carried,
-    ScalarStage,
-    apply_limited,
-    apply_unlimited,
-    find_limits,
-    scalar_stage,
-)
+from lcm.flow.scalars import TKE, ScalarStage
 from lcm.flow.stability import Watch
+from lcm.flow.surface import find_drag
 from lcm.physics.subgrid import LEAST_TKE
 
 # Williamson (1980), by stage: the register's decay, its weight, and the stage's share of the step.
 _WILLIAMSON = ((0.0, 1 / 3, 1 / 6), (-5 / 9, 15 / 16, 3 / 10), (-153 / 128, 8 / 15, 8 / 15))
 # The same scheme for scalars, in terms of the last stage's change and the new tendency.
 _SCALAR_STAGES = ((0.0, 1 / 3), (-9 / 16, 15 / 16), (0.0, 0.0))
+_TRACE = 1e-20  # of mixing where there is no closure; particles divide by it
 
 
 class Flow:
-    """`velocity`, `scalars` and `ql` are the state. Call `refresh` after changing any of them."""
+    """`velocity`, `scalars` and `ql` are the state. Call `refresh` after changing any of them.
+
+    `riders` are further sets of scalars, which the flow carries but does not feel.
+    """
 
     def __init__(self, case: LesCase, block: Block, reference: Reference, timers: Timers) -> None:
-        self.block, self._timers = block, timers
+        self.block, self._timers, self._kind = block, timers, case.flow.closure
         self.dtype = dtype = np.dtype(case.flow.precision)
-        self._mesh, self._stencils = block.mesh_in(dtype), stencils(block, dtype)
-        self._halos = Halos(block)
-        self._projection = Projection(block, self._halos, dtype)
+        self._mesh, self._stencils = block.mesh_in(dtype, reference.density), stencils(block, dtype)
+        self.halos = Halos(block)
+        self._projection = Projection(block, self.halos, dtype, reference.density)
         self._watch = Watch(block, self._mesh, case.flow.scalar_advection)
-        self._monotonic = case.flow.scalar_advection == "monotonic"
-        self._forces = start.forces(case, block, dtype)
+        self._forces, self._nudge = start.forces(case, block, dtype), Nudge(case.nudging, block)
+        self._resting_wind = start.wind(case, block.grid, ("u", "v"))
         self.buoyancy = start.buoyancy(block, reference, dtype)
-        self.closure = start.closure(case, block, reference, dtype)
-        self._resting_theta = block.profile(reference.theta - self.buoyancy.base, dtype)
-        count = 3 + len(carried_names(case))  # a bulk scheme's fields follow TKE
-        self._surface_flux = block.team.put(
-            np.pad([case.surface.heat_flux, case.surface.water_flux], (0, count - 2))
-        )
-        self._mpdata = None
-        if case.flow.scalar_advection == "mpdata":
-            offsets, is_tke = self.buoyancy.base * (np.arange(count) == THETA), np.arange(count) == TKE
-            self._mpdata = Mpdata(block, self._halos, case.mpdata, offsets, 1.0, dtype)
-            rows, factors = block.team.put((np.where(is_tke, VISCOSITY, DIFFUSIVITY), 1.0 + is_tke))
-            self._mixing = Mixing(self.closure.eddy, rows, factors, self._surface_flux, self._forces.ground)
+        self.closure = start.closure(case, block, dtype)
+        self.own = Scalars(case, block, reference, self.halos, self.closure.eddy)
+        self.riders: list[Scalars] = []
+        if self._kind == "none":
+            for field in (*self.closure.eddy[:DRAG], self.closure.dissipation):
+                block.fill(field, _TRACE)
 
         self.velocity, self._spare, self._register = (block.fields(3, dtype) for _ in range(3))
-        self.scalars, self.old_scalars = block.fields(count, dtype), block.fields(count, dtype)
-        self.ql = block.fields(1, dtype)[0]
-        self.fluxes = block.fields(3 + 3 * count, dtype)  # see `Carried`
-        self._work = block.fields(2 * count, dtype)  # the scalars' stages, and then the limiter's shares
-
-        for component in (0, 1):
-            wind = case.atmosphere.at("uv"[component], block.grid.z) + start.noise(case, block, component)
-            block.fill(self.velocity[component], wind)
-        block.fill(self.scalars[THETA], reference.theta - self.buoyancy.base + start.bubble(case, block))
-        block.fill(self.scalars[QV], reference.qv)
-        block.fill(self.scalars[TKE], max(case.flow.initial_tke, LEAST_TKE))
+        for component, profile in enumerate(self._resting_wind):
+            noise = case.flow.velocity_noise * start.noise(case, block, component)
+            block.fill(self.velocity[component], profile + noise)
         self._projection.project(self.velocity)
         self.refresh()
 
     @property
+    def scalars(self) -> np.ndarray:
+        return self.own.now
+
+    @property
+    def old_scalars(self) -> np.ndarray:
+        """From before the last step."""
+        return self.own.old
+
+    @property
+    def ql(self) -> np.ndarray:
+        return self.own.ql
+
+    @property
     def mean_velocity(self) -> np.ndarray:
         """The wind that carried the scalars through the last step."""
-        return self.fluxes[:3]
+        return self.own.fluxes[:3]
+
+    @property
+    def supplied(self) -> np.ndarray | None:
+        """See `LargeScales`. None if nothing is."""
+        return self.own.large_scales.supplied if self.own.large_scales else None
 
     def vertical_flux(self, scalar: int) -> np.ndarray:
-        """Through each cell's lower face in the last step, before the limiter."""
-        return self._mpdata.upward[scalar] if self._mpdata else self.fluxes[3 * scalar + 5]
+        return self.own.vertical_flux(scalar)
 
     def refresh(self, wind_changed: bool = False) -> None:
-        """Collective: bring the halos and the closure up to date with the state."""
-        block = self.block
+        """Collective: bring the halos, the closure and the surface up to date with the state."""
+        own, closure, items = self.own, self.closure, (self.block.team, self.block.columns, self._mesh)
         with self._timers("closure"):
             if wind_changed:
-                self._halos.fill(self.velocity)
-            self._halos.fill(self.scalars)
-            arguments = self._mesh, self.closure, self.buoyancy, self.velocity, self.scalars, self.ql
-            diagnose_eddies(block.team, block.columns, *arguments)
-            self._halos.fill(self.closure.eddy, 1)
+                self.halos.fill(self.velocity)
+            if self._kind == "deardorff":
+                deardorff_eddies(*items, closure, self.buoyancy, own.now, own.ql)
+            elif self._kind == "smagorinsky":
+                smagorinsky_eddies(*items, closure, self.buoyancy, self.velocity, own.now, own.ql)
+            else:
+                self.block.interior(own.now[TKE])[...] = LEAST_TKE
+            for rider in self.riders:
+                rider.now[TKE] = own.now[TKE]
+            for scalars in (own, *self.riders):
+                scalars.refresh(self.velocity)
+            if own.ground.drags:
+                find_drag(*items, own.ground, self.velocity, own.surface_flux, closure.eddy[DRAG])
+            self.halos.fill(closure.eddy, 1)
+
+    def fastest_rate(self) -> float:
+        """Collective: the Courant number that a step of one second would have, or its like for mixing."""
+        with self._timers("checks"):
+            return self._watch.fastest_rate(self.velocity, self.scalars, self.closure.eddy)
 
     def advance(self, step: float) -> None:
-        """Collective: one step, after which `old_scalars` holds the scalars from before it."""
-        team, columns, mesh, eddy = self.block.team, self.block.columns, self._mesh, self.closure.eddy
+        """Collective: one step."""
+        own, eddy, items = self.own, self.closure.eddy, (self.block.team, self.block.columns, self._mesh)
         self._check(step)
-        carried = Carried(self.scalars, self.fluxes, eddy, self._surface_flux, self._forces.ground)
-        # Under MPDATA the stages serve only the buoyancy, which needs theta and qv.
-        count = QV + 1 if self._mpdata else len(self.scalars)
-        stages = (self.scalars[:count], self._work[:count], self._work[count : 2 * count], self.old_scalars)
+        self._nudge_wind(step)
         for n, ((keep, weight, share), (recall, advance)) in enumerate(
             zip(_WILLIAMSON, _SCALAR_STAGES, strict=True)
         ):
             with self._timers("scalars"):
                 stage = ScalarStage(n == 0, recall, advance * step, share)
-                if advance or not self._mpdata:
-                    scalar_stage(
-                        team, columns, mesh, self._stencils, carried, self.velocity, *stages[n : n + 2], stage
-                    )
-                if advance:
-                    self._halos.fill(stages[n + 1])
+                felt = own.take_stage(n, self.velocity, stage)
+                for rider in self.riders:
+                    rider.take_stage(n, self.velocity, stage)
             with self._timers("momentum"):
                 air = Moving(
-                    self.velocity, self._spare, self._register, self.mean_velocity, stages[n], self.ql,
+                    self.velocity, self._spare, self._register, self.mean_velocity, felt, own.ql,
                     eddy[VISCOSITY], eddy[DRAG],
                 )  # fmt: skip
                 push = Stage(n == 0, keep, weight * step, share)
-                momentum_stage(team, columns, mesh, self._stencils, self._forces, self.buoyancy, air, push)
+                momentum_stage(*items, self._stencils, self._forces, self.buoyancy, air, push)
                 self.velocity, self._spare = self._spare, self.velocity
             with self._timers("pressure"):
                 self._projection.project(self.velocity)
         with self._timers("scalars"):
-            self._finish_scalars(carried, step)
-        with self._timers("closure"):
-            fields = self.velocity, self.old_scalars, self.scalars, self._resting_theta
-            add_sources(team, columns, mesh, self.closure, self._forces, *fields, step)
+            self.halos.fill(self.mean_velocity)
+            for rider in self.riders:
+                rider.fluxes[:3] = self.mean_velocity
+            for scalars in (own, *self.riders):
+                scalars.finish(step)
+                scalars.force(step)
+        if self._kind == "deardorff":
+            with self._timers("closure"):
+                fields = own.surface_flux, self.velocity, own.old, own.now
+                add_sources(*items, self.closure, self._forces, own.ground, *fields, step)
         self._check(step)
 
-    def _finish_scalars(self, carried: Carried, step: float) -> None:
-        team, columns = self.block.team, self.block.columns
-        self._halos.fill(self.mean_velocity)
-        self.scalars, self.old_scalars = self.old_scalars, self.scalars
-        if self._mpdata:
-            self._mpdata.advance(self.old_scalars, self.scalars, self.mean_velocity, step, self._mixing)
-            return
-        self._halos.fill(self.fluxes[3:], 1)
-        if self._monotonic:
-            find_limits(team, columns, self._mesh, carried, self._work, step)
-            self._halos.fill(self._work, 1)
-            apply_limited(team, columns, self._mesh, carried, self._work, self.scalars, step)
-        else:
-            apply_unlimited(team, columns, self._mesh, carried, self.scalars, step)
+    def _nudge_wind(self, step: float) -> None:
+        nudge = self._nudge
+        for row, name in enumerate("uv"):
+            if nudge.wants(name):
+                excess = nudge.means(self.velocity[row], 1e3) - self._resting_wind[row]
+                self._forces.push[row] = self.block.profile(nudge.tendency(excess, step), self.dtype)
 
     def _check(self, step: float) -> None:
         with self._timers("checks"):

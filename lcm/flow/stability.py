@@ -1,4 +1,4 @@
-"""Finds the place where the flow has broken down, before the particles are moved by it."""
+"""How long a step the flow allows, and where it has broken down, before particles are moved by it."""
 
 import math
 
@@ -12,6 +12,7 @@ from lcm.compute.kernels import kernel, point
 from lcm.compute.lanes import Index, Real, padded
 from lcm.domain.block import GHOST, Block, Mesh, column_start
 from lcm.errors import UnstableError
+from lcm.flow.closure import DIFFUSIVITY, VISCOSITY
 
 
 @point
@@ -44,10 +45,30 @@ def _largest_outflow(
         rates[column] = rate
 
 
+@kernel
+def _add_mixing(column: int, worker: int, mesh: Mesh, eddy: np.ndarray, rates: np.ndarray) -> None:
+    """Raise `rates` to half of the fastest decay by diffusion; the Runge-Kutta scheme bears 2.5 a step."""
+    base, largest = column_start(mesh, column), 0.0
+    sideways = (mesh.x_stride > 0) * mesh.per_dx**2 + (mesh.y_stride > 0) * mesh.per_dy**2
+    for level in spans(GHOST, GHOST + mesh.nz):
+        most = maximum(2.0 * eddy[VISCOSITY][level + base], eddy[DIFFUSIVITY][level + base])
+        largest = maximum(largest, 2.0 * most * (sideways + mesh.per_dz[level] * mesh.per_dz[level]))
+    rate = lane_max(largest)
+    if leader():
+        rates[column] = max(rates[column], rate)
+
+
 class Watch:
     def __init__(self, block: Block, mesh: Mesh, scheme: str) -> None:
         self._block, self._mesh, self._limit = block, mesh, COURANT_LIMITS[scheme]
         self._rates = block.team.zeros(block.columns)
+
+    def fastest_rate(self, velocity: np.ndarray, scalars: np.ndarray, eddy: np.ndarray) -> float:
+        """Collective [1/s]. It is infinite if any value is not finite."""
+        block, items = self._block, (self._block.team, self._block.columns, self._mesh)
+        _largest_outflow(*items, velocity, scalars, self._rates)
+        _add_mixing(*items, eddy, self._rates)
+        return float(block.ranks.largest(float(self._rates.max())))
 
     def check(self, velocity: np.ndarray, scalars: np.ndarray, step: float) -> None:
         """Collective: raise `UnstableError` on a value that is not finite or a Courant number too large."""

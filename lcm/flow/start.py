@@ -8,21 +8,35 @@ import numpy as np
 from lcm.case.settings import LesCase
 from lcm.compute.random import Purpose, stream, uniform
 from lcm.domain.block import Block
-from lcm.domain.grid import Reference
+from lcm.domain.grid import Grid, Reference
 from lcm.flow.closure import Closure
 from lcm.flow.momentum import Buoyancy, Forces, virtual_theta
-from lcm.physics.air import VAPOR_LIGHTNESS
 from lcm.physics.constants import EARTH_ROTATION, GRAVITY
+from lcm.physics.subgrid import LEAST_TKE
 
 
-def _profiles(case: LesCase, block: Block, names: tuple[str, str], dtype: Any) -> np.ndarray:
-    return block.profile([case.atmosphere.at(name, block.grid.z) for name in names], dtype)
+def wind(case: LesCase, grid: Grid, names: tuple[str, str]) -> np.ndarray:
+    """Two profiles of the case, as the moving grid sees them."""
+    return np.array([case.atmosphere.at(name, grid.z) for name in names]) - np.c_[case.flow.frame]
+
+
+def theta_base(reference: Reference) -> float:
+    return float(np.float32(reference.theta[0]))
 
 
 def buoyancy(block: Block, reference: Reference, dtype: Any) -> Buoyancy:
-    base = float(np.float32(reference.theta[0]))
+    base = theta_base(reference)
     resting = virtual_theta(base, (reference.theta - base).astype(dtype), reference.qv.astype(dtype), 0.0)
     return Buoyancy(base, block.profile(resting, dtype), block.profile(GRAVITY / (resting + base), dtype))
+
+
+def sponge_rates(case: LesCase, grid: Grid) -> np.ndarray:
+    """At the centers, and at the lower faces [1/s]."""
+    if case.sponge.bottom is None:
+        return np.zeros((2, grid.nz))
+    heights = np.array([grid.z, grid.faces[:-1]])
+    depth = np.maximum(heights - case.sponge.bottom, 0.0) / (grid.faces[-1] - case.sponge.bottom)
+    return np.sin(0.5 * np.pi * depth) ** 2 / case.sponge.timescale
 
 
 def forces(case: LesCase, block: Block, dtype: Any) -> Forces:
@@ -30,38 +44,42 @@ def forces(case: LesCase, block: Block, dtype: Any) -> Forces:
     if case.forcing.latitude is not None:
         angle = math.radians(case.forcing.latitude)
         rotation = (2.0 * EARTH_ROTATION * math.sin(angle), 2.0 * EARTH_ROTATION * math.cos(angle))
-    sponge = np.zeros((2, grid.nz))
-    if case.sponge.bottom is not None:
-        for rates, heights in zip(sponge, (grid.z, grid.faces[:-1]), strict=True):
-            depth = np.maximum(heights - case.sponge.bottom, 0.0) / (grid.faces[-1] - case.sponge.bottom)
-            rates[:] = np.sin(0.5 * np.pi * depth) ** 2 / case.sponge.timescale
     below = np.concatenate([[0.0], grid.dz[:-1]])
     return Forces(
         *rotation,
-        geostrophic=_profiles(case, block, ("ug", "vg"), dtype),
-        sponge=block.profile(sponge, dtype),
-        resting_wind=_profiles(case, block, ("u", "v"), dtype),
+        geostrophic=block.profile(wind(case, grid, ("ug", "vg")), dtype),
+        frame=(case.flow.frame[0], case.flow.frame[1]),
+        large_scales=bool(case.subsidence.wind or case.nudging.timescale),
+        subsidence=block.profile(case.subsidence.at(grid.z) * case.subsidence.wind, dtype),
+        push=block.profile(np.zeros((2, grid.nz)), dtype),
+        sponge=block.profile(sponge_rates(case, grid), dtype),
+        resting_wind=block.profile(wind(case, grid, ("u", "v")), dtype),
         ground=block.profile(np.ones(1), dtype),
         lower_share=block.profile(below / (below + grid.dz), dtype),
     )
 
 
-def closure(case: LesCase, block: Block, reference: Reference, dtype: Any) -> Closure:
-    grid, surface = block.grid, case.surface
+def closure(case: LesCase, block: Block, dtype: Any) -> Closure:
+    grid = block.grid
     resolved = [spacing for spacing, cells in ((grid.dx, grid.nx), (grid.dy, grid.ny)) if cells > 1]
-    width = (math.prod(resolved) * grid.dz) ** (1.0 / (len(resolved) + 1))
-    moist = VAPOR_LIGHTNESS * surface.water_flux / (1.0 + VAPOR_LIGHTNESS * reference.qv[0])
+    lengths = (math.prod(resolved) * grid.dz) ** (1.0 / (len(resolved) + 1)), 1.8 * grid.z
+    if case.flow.closure == "smagorinsky":
+        lengths = grid.dz, 0.845 * grid.z  # as in Dziekan et al. (2019), for flat cells
     dissipation, stability = block.fields(2, dtype)
-    return Closure(
-        eddy=block.fields(3, dtype),
-        dissipation=dissipation,
-        stability=stability,
-        width=block.profile(width, dtype),
-        wall_length=block.profile(1.8 * grid.z, dtype),
-        height=float(grid.z[0]),
-        roughness=surface.roughness_length,
-        buoyancy_flux=float(GRAVITY * (surface.heat_flux / reference.theta[0] + moist)),
-    )
+    width, wall_length = (block.profile(length, dtype) for length in lengths)
+    return Closure(block.fields(3, dtype), dissipation, stability, width, wall_length)
+
+
+def scalars(case: LesCase, block: Block, reference: Reference) -> tuple[np.ndarray, ...]:
+    """Theta as it is carried, qv and TKE."""
+    table = case.flow
+    theta, qv = reference.theta - theta_base(reference) + bubble(case, block), reference.qv
+    if table.theta_noise:
+        theta = theta + table.theta_noise * noise(case, block, 2)
+    if table.qv_noise:
+        qv = np.maximum(qv + table.qv_noise * noise(case, block, 3), 0.0)
+    tke = table.initial_tke * (1.0 - block.grid.z / (table.initial_tke_top or math.inf))
+    return theta, qv, np.maximum(tke, LEAST_TKE)
 
 
 def bubble(case: LesCase, block: Block) -> np.ndarray:
@@ -81,9 +99,9 @@ def bubble(case: LesCase, block: Block) -> np.ndarray:
     return case.bubble.amplitude * np.exp(exponent)
 
 
-def noise(case: LesCase, block: Block, component: int) -> np.ndarray:
-    """Uniform random wind in the lowest third of the levels."""
-    nz = block.grid.nz
+def noise(case: LesCase, block: Block, draw: int) -> np.ndarray:
+    """Uniform from -1 to 1, up to `flow.noise_top`. Each variable has a `draw` of its own."""
+    nz, top = block.grid.nz, case.flow.noise_top
     cells = block.global_columns[:, None] * nz + np.arange(nz)
-    draws = 2.0 * uniform(stream(case.seed, Purpose.NOISE, draw=component), cells) - 1.0
-    return (case.flow.velocity_noise * draws * (np.arange(nz) < nz / 3)).reshape(block.shape)
+    draws = 2.0 * uniform(stream(case.seed, Purpose.NOISE, draw=draw), cells) - 1.0
+    return (draws * (np.arange(nz) < nz / 3 if top is None else block.grid.z < top)).reshape(block.shape)

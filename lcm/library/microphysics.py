@@ -93,7 +93,7 @@ class Microphysics:
             return
         self._matter = population = Population(case, block, reference, timers)
         self._scheme, self._volume = ParticleScheme(population, case.microphysics, False), population.volume
-        population.release(self._air)
+        population.release(self._air, self._clock)
         self._state[:], self._air.remainder[:] = self._old, 0.0  # the haze comes on top of the caller's vapor
         population.condenser.take_stock(self._air)
 

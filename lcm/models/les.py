@@ -19,6 +19,8 @@ from lcm.models.schemes import BulkScheme, ParticleScheme, Scheme
 from lcm.particles.air import Air
 from lcm.particles.population import Eddies, Population
 
+_LEAST_PART = 1e-3  # of time.step; a flow that needs shorter steps is blowing up
+
 
 def team_on(device: str, threads: int, ranks: Ranks) -> Team:
     """Collective."""
@@ -79,13 +81,17 @@ class Les:
 
     def step(self) -> None:
         """Collective: the flow moves on, and then the microphysics follows it and acts on the air."""
-        flow, clock = self.flow, self.clock
+        flow, clock, time = self.flow, self.clock, self.case.time
+        if time.courant and isinstance(flow, Flow):
+            allowed = time.courant / max(flow.fastest_rate(), 1e-30)
+            clock.adapt(ticks(time.step), max(allowed, _LEAST_PART * time.step))
         try:
-            flow.advance(self.case.time.step)
+            flow.advance(clock.step / 1e9)
         except UnstableError as error:
+            advice = f"a smaller time.courant than {time.courant:g}, or " * bool(time.courant)
             raise UnstableError(
                 f"The flow went unstable in step {clock.steps + 1}, after {clock.time:g} s: {error}. "
-                f"Try a shorter time.step than {self.case.time.step:g} s."
+                f"Try {advice}a shorter time.step than {time.step:g} s."
             ) from None
         clock.tick()
         if self.population and self.released:
@@ -103,5 +109,5 @@ class Les:
     def _release_if_due(self) -> None:
         if self.population and not self.released and self.clock.reached(self.case.particles.start):
             with self.timers("release"):
-                self.population.release(self.air)
+                self.population.release(self.air, self.clock)
             self.released = True

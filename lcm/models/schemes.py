@@ -65,9 +65,9 @@ class ParticleScheme:
             if not self._counted:
                 population.condenser.take_stock(air)
             if not self._last:
-                population.begin(_spinning_up(self._table, clock))
+                population.begin(_spinning_up(self._table, clock), clock.step / 1e9)
             population.finish(air, eddies.dissipation, clock.steps - 1, (clock.now - clock.step) / 1e9)
-        population.begin(_spinning_up(self._table, clock))
+        population.begin(_spinning_up(self._table, clock), clock.step / 1e9)
         population.split_and_merge(air, clock)
         population.move(eddies, clock.steps)
         self._last, self._counted = (eddies.dissipation, clock.steps, clock.time), False

@@ -20,10 +20,11 @@ def _fields(les: Les) -> dict[str, np.ndarray]:
 
 
 def _by_column(les: Les) -> dict[str, np.ndarray]:
+    budget = {} if les.flow.supplied is None else {"supplied": les.flow.supplied}
     if not (population := les.population):
-        return {"fallout": les.bulk.fallout} if les.bulk else {}
+        return budget | ({"fallout": les.bulk.fallout} if les.bulk else {})
     totals = {"fallout": population.fallout, "collision_totals": population.collision_totals}
-    return population.census._asdict() | totals | population.turnover.state
+    return budget | population.census._asdict() | totals | population.turnover.state
 
 
 def pieces(les: Les) -> Iterator[Piece]:
@@ -59,7 +60,8 @@ def restore(les: Les, read: Callable[[np.ndarray, set[str] | None], Iterator[Pie
                 piece.by_column[name]
             )
         for name, values in _by_column(les).items():
-            values[team.put(columns)] = team.put(piece.by_column[name])
+            if name != "supplied" or name in piece.by_column:  # release 0.1 kept no budget
+                values[team.put(columns)] = team.put(piece.by_column[name])
         if store:
             slots = store.slots(slice(columns[0], columns[-1] + 1))
             for name in store.names:

@@ -9,7 +9,7 @@ from lcm.case.settings import LesCase, filled_levels
 from lcm.compute.random import Purpose, stream
 from lcm.compute.timers import Timers
 from lcm.domain.block import Block
-from lcm.domain.clock import Clock, ticks
+from lcm.domain.clock import Clock
 from lcm.domain.grid import Reference
 from lcm.particles.activation import ACCOUNT, Activation
 from lcm.particles.air import Air, Census
@@ -58,6 +58,8 @@ class Population:
         self.fallout = block.team.zeros(block.columns)  # kg
         self.collision_totals = block.team.zeros((block.columns, 2))
         self.happenings, self._spinning_up = Happenings(), False
+        self._step = case.time.step
+        self._subsidence = block.team.put(case.subsidence.at(block.grid.z))
 
         air = drag(case.collision.fall_speed, reference.temperature, reference.pressure)
         self._drag, self._faces, self.volume = block.team.put((air, block.grid.faces, block.grid.volume))
@@ -74,7 +76,7 @@ class Population:
             None if case.collision.kernel == "none" else block.team.put(kernel_of(case.collision, air))
         )
 
-    def release(self, air: Air) -> None:
+    def release(self, air: Air, clock: Clock) -> None:
         case = self._case
         source = Source(case.aerosol, case.particles, case.seed, filled_levels(case, self.block.grid))
         release(source, self.store, air, self.condenser.rules)
@@ -83,14 +85,14 @@ class Population:
             self.tracker.start()
         if self._activation:
             self._activation.start()
-        step = ticks(case.time.step)
-        self.turnover.inject_due(air, Clock(step, now=-(-ticks(case.particles.start) // step) * step))
+        self.turnover.inject_due(air, clock)
         if self.tracker:
             self.tracker.follow_large(self.census)
 
-    def begin(self, spinning_up: bool) -> None:
+    def begin(self, spinning_up: bool, step: float) -> None:
         """A step is this, `move`, `condense` and `finish`. In the spin-up nothing settles or collides."""
         self.happenings, self._spinning_up = Happenings(), spinning_up
+        self._step, self.condenser.rules = step, self.condenser.rules._replace(step=step)
 
     def split_and_merge(self, air: Air, clock: Clock) -> None:
         """Collective, between `begin` and `move`, where the census still holds."""
@@ -114,10 +116,11 @@ class Population:
         settings = self._case.particles
         with self._timers("transport"):
             motion = Motion(
-                self._case.time.step, stream(self._case.seed, Purpose.SUBGRID_VELOCITY, number),
+                self._step, stream(self._case.seed, Purpose.SUBGRID_VELOCITY, number),
                 settings.sgs_velocities, settings.settling and not self._spinning_up,
                 settings.interpolation == "trilinear",
                 eddies.wind, eddies.tke, eddies.viscosity, self._drag, self._faces, self.fallout,
+                self._subsidence,
             )  # fmt: skip
             self._mover.move(motion, self._rebinner.open())
         with self._timers("rebinning"):
@@ -135,7 +138,7 @@ class Population:
             return
         key = stream(self._case.seed, Purpose.COLLISION, number)
         meeting = Meeting(
-            self._case.time.step,
+            self._step,
             key,
             self._kernel,
             dissipation,

@@ -37,6 +37,7 @@ class Motion(NamedTuple):
     drag: Drag  # by level
     faces: np.ndarray
     fallout: np.ndarray  # by column: the water that has reached the ground [kg]
+    subsidence: np.ndarray  # by level: the large scales' vertical wind
 
 
 @point
@@ -86,6 +87,7 @@ def _move_stayers(
     u, v, w = _subgrid_velocity(rows, motion, at, memory[_KEEP, k], memory[_KICK, k])
     new_x, low_x, high_x = _within(x[at], u, motion.wind[0], cell, mesh.x_stride, step * mesh.per_dx)
     new_y, low_y, high_y = _within(y[at], v, motion.wind[1], cell, mesh.y_stride, step * mesh.per_dy)
+    w += motion.subsidence[k]
     new_z, low_z, high_z = _within(z[at], w - fall, motion.wind[2], cell, 1, step * mesh.per_dz[GHOST + k])
     leaves = (minimum(minimum(low_x, low_y), low_z) < 0.0) | (maximum(maximum(high_x, high_y), high_z) >= 1.0)
     leaves |= motion.trilinear
@@ -131,7 +133,7 @@ def _move_leaver(
         reach = HALO - 1.0  # the halo knows the wind only so far
         guess_x = min(max(x + (u + own[U]) * step * mesh.per_dx, -reach), reach + _BELOW_ONE)
         guess_y = min(max(y + (v + own[V]) * step * mesh.per_dy, -reach), reach + _BELOW_ONE)
-        level, guess_z = _locate(mesh, faces, k, height + (w + own[W] - fall) * step)
+        level, guess_z = _locate(mesh, faces, k, height + (w + own[W] + motion.subsidence[k] - fall) * step)
         i, j = int(floor(guess_x)), int(floor(guess_y))
         there = base + i * mesh.x_stride + j * mesh.y_stride + level
         later = face_wind(mesh, motion.wind, there, guess_x - i, guess_y - j, guess_z)
@@ -139,7 +141,7 @@ def _move_leaver(
     i, own[X] = _wrap(mesh.x0 + row, x + (u + own[U]) * step * mesh.per_dx, mesh.global_nx)
     j, own[Y] = _wrap(mesh.y0 + column - row * mesh.ny, y + (v + own[V]) * step * mesh.per_dy, mesh.global_ny)
     # The walls turn back the air's motion. Only settling takes a particle out.
-    height += (w + own[W]) * step
+    height += (w + own[W] + motion.subsidence[k]) * step
     if height < 0.0 or height > faces[mesh.nz]:
         height = -height if height < 0.0 else 2.0 * faces[mesh.nz] - height
         own[W] = -own[W]

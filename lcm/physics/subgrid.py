@@ -1,4 +1,4 @@
-"""Deardorff's (1980) closure and the surface layer. Equation numbers are those of Hoffmann (2017)."""
+"""The closures and the surface layer. Equation numbers are those of Hoffmann (2017)."""
 
 import math
 
@@ -8,6 +8,9 @@ from lcm.compute.lanes import Real
 from lcm.physics.constants import VON_KARMAN
 
 LEAST_TKE = 1e-8  # m^2/s^2; turbulence cannot grow from exactly none
+# Schmidt & Schumann (1989)
+_SMAGORINSKY, _PRANDTL, _DISSIPATING = 0.165, 0.42, 0.845
+_MIXING = (_DISSIPATING * _SMAGORINSKY**4) ** (1.0 / 3.0)
 
 
 @point
@@ -17,6 +20,18 @@ def deardorff(tke: Real, stability: Real, width: Real, wall_length: Real) -> tup
     length = minimum(minimum(width, wall_length), 0.76 * speed / sqrt(maximum(stability, 1e-20)))
     viscosity, share = 0.1 * length * speed, length / width
     return viscosity, (1.0 + 2.0 * share) * viscosity, (0.19 + 0.74 * share) * tke * speed / length
+
+
+@point
+def smagorinsky(deformation: Real, stability: Real, length: Real) -> tuple[Real, Real, Real, Real]:
+    """K_m, K_h, dissipation and TKE, for 2 S_ij S_ij and N^2 [1/s^2] (Dziekan et al. 2019, Eqs. 11 and 12).
+
+    K_m = c_m l sqrt(e) and a dissipation of c_e e^1.5 / l give the last two, with c_s^4 = c_m^3 / c_e.
+    """
+    rate = sqrt(maximum(deformation - stability * (1.0 / _PRANDTL), 0.0))
+    speed = maximum(_SMAGORINSKY**2 / _MIXING * length * rate, LEAST_TKE**0.5)
+    viscosity, tke = _MIXING * length * speed, speed * speed
+    return viscosity, viscosity * (1.0 / _PRANDTL), _DISSIPATING * tke * speed / length, tke
 
 
 @point

@@ -36,7 +36,7 @@ def replay(
     """Run `folder` again into `out`, tracking its `largest` drops ever or those with the given `ids`.
 
     A clone's forebears are always tracked with it; `ancestors` adds every particle that gave them water.
-    Rows are `every` seconds apart, by default one step. The state is compared with the first run's as it
+    Rows are `every` seconds apart, by default `time.step`. The state is compared with the first run's as it
     goes, and `RunError` is raised if it differs. It runs on the first run's device.
     See `run` for the rest.
     """
@@ -60,7 +60,7 @@ def replay(
             _largest(source, largest) if largest is not None else _known(case, () if ids is None else ids)
         )
         history = {"sample": 0.0, "ids": _with_kin(source, case, picked, ancestors)}
-        end = max(map(int, digests)) * ticks(case.time.step) / 1e9
+        end = record.get("digest_time", max(map(int, digests)) * ticks(case.time.step) / 1e9)
         changes = {
             "history": history | {"every": every or case.time.step},
             "output.snapshots": 0,

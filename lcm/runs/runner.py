@@ -83,6 +83,7 @@ class Runner:
             return str(error).splitlines()[0]
         header = checkpoint.header
         les.clock.steps, les.clock.now, les.released = header["steps"], header["now"], header["released"]
+        self._record["digest_time"] = les.clock.time
         les.particle_steps = header["particle_steps"] * self._ranks.is_root
         les.timers.seconds.update(header["seconds"])
         self._record["digests"], self._extras, self._saved_step = (
@@ -153,6 +154,7 @@ class Runner:
         clock = self._les.clock
         with self._les.timers("output"):
             self._record["digests"][str(clock.steps)] = digest = state.digest(self._les)
+        self._record["digest_time"] = clock.time
         replay = self._record.get("replay")
         if replay and replay["digests"].get(str(clock.steps), digest) != digest:
             raise CollectiveError(

@@ -1,0 +1,127 @@
+"""One set of thermodynamic fields, and its part in the flow's step."""
+
+import numpy as np
+
+from lcm.case.settings import LesCase, carried_names
+from lcm.domain.block import Block
+from lcm.domain.grid import Reference
+from lcm.domain.halo import Halos
+from lcm.flow import start
+from lcm.flow.closure import DIFFUSIVITY, VISCOSITY
+from lcm.flow.fluxes import stencils
+from lcm.flow.forcing import LargeScales, is_forced
+from lcm.flow.mpdata import Mixing, Mpdata
+from lcm.flow.scalars import (
+    QV,
+    THETA,
+    TKE,
+    Carried,
+    ScalarStage,
+    apply_limited,
+    apply_unlimited,
+    find_limits,
+    scalar_stage,
+)
+from lcm.flow.surface import exchange, ground_of
+
+
+class Scalars:
+    """`now` is the stack of theta, qv, TKE and a bulk scheme's fields, and `old` that before the last step.
+
+    `eddy` is the closure's stack, which belongs to the flow.
+    """
+
+    def __init__(
+        self, case: LesCase, block: Block, reference: Reference, halos: Halos, eddy: np.ndarray
+    ) -> None:
+        dtype, count, base = eddy.dtype, 3 + len(carried_names(case)), start.theta_base(reference)
+        self._block, self._halos, self._eddy = block, halos, eddy
+        self._mesh, self._stencils = block.mesh_in(dtype, reference.density), stencils(block, dtype)
+        self._monotonic = case.flow.scalar_advection == "monotonic"
+        self._skipped = -1 if case.flow.closure == "deardorff" else TKE
+        self._lowest = block.profile(np.ones(1), dtype)
+
+        self.now, self.old = block.fields(count, dtype), block.fields(count, dtype)
+        self.ql = block.fields(1, dtype)[0]
+        self.fluxes = block.fields(3 + 3 * count, dtype)  # see `Carried`
+        self._work = block.fields(2 * count, dtype)  # the stages, and then the limiter's shares
+        for row, values in enumerate(start.scalars(case, block, reference)):
+            block.fill(self.now[row], values)
+
+        self.ground = ground_of(case, block.grid, reference, base)
+        fixed = np.pad([case.surface.heat_flux, case.surface.water_flux], (0, count - 2))
+        self.surface_flux = block.team.put(np.repeat(fixed[:, None], block.columns, axis=1))
+        self.large_scales = None
+        if is_forced(case):
+            sponge = block.profile(start.sponge_rates(case, block.grid)[0], dtype)
+            self.large_scales = LargeScales(case, block, reference, base, sponge, self.surface_flux)
+
+        self._mpdata = self._mass_flux = None
+        if case.flow.scalar_advection == "mpdata":
+            offsets, is_tke = base * (np.arange(count) == THETA), np.arange(count) == TKE
+            density = reference.density if np.ndim(reference.density) else 1.0
+            self._mpdata = Mpdata(block, halos, case.mpdata, offsets, density, dtype)
+            rows, factors = block.team.put((np.where(is_tke, VISCOSITY, DIFFUSIVITY), 1.0 + is_tke))
+            self._mixing = Mixing(eddy, rows, factors, self.surface_flux, self._lowest)
+            if np.ndim(density):
+                self._mass_flux = block.fields(3, dtype)
+                on_faces = np.array([density, density, block.grid.on_faces(density)[:-1]], dtype)
+                self._density = block.team.put(on_faces)
+
+    def vertical_flux(self, scalar: int) -> np.ndarray:
+        """Through each cell's lower face in the last step, before the limiter."""
+        return self._mpdata.upward[scalar] if self._mpdata else self.fluxes[3 * scalar + 5]
+
+    def refresh(self, velocity: np.ndarray) -> None:
+        """Collective: bring the halos and the surface fluxes up to date."""
+        self._halos.fill(self.now)
+        if any(self.ground.coefficients):
+            block = self._block
+            exchange(
+                block.team, block.columns, self._mesh, self.ground, velocity, self.now, self.surface_flux
+            )
+
+    def _carried(self, old: np.ndarray) -> Carried:
+        return Carried(old, self.fluxes, self._eddy, self.surface_flux, self._lowest, self._skipped)
+
+    def take_stage(self, number: int, velocity: np.ndarray, stage: ScalarStage) -> np.ndarray:
+        """Collective: gather the fluxes of one Runge-Kutta stage. Returns the stack that it started from."""
+        # Under MPDATA the stages serve only the buoyancy, which needs theta and qv.
+        block, count = self._block, QV + 1 if self._mpdata else len(self.now)
+        stacks = (self.now[:count], self._work[:count], self._work[count : 2 * count], self.old)
+        now, result = stacks[number : number + 2]
+        if stage.advance or not self._mpdata:
+            fixed = self._mesh, self._stencils, self._carried(self.now)
+            scalar_stage(block.team, block.columns, *fixed, velocity, now, result, stage)
+        if stage.advance:
+            self._halos.fill(result)
+        return now
+
+    def finish(self, step: float) -> None:
+        """Collective: move the fields. The first three `fluxes` must be the step's mean wind, with halos."""
+        self.now, self.old = self.old, self.now
+        items, carried = (self._block.team, self._block.columns, self._mesh), self._carried(self.old)
+        if self._mpdata:
+            self._mpdata.advance(self.old, self.now, self._weighted(self.fluxes[:3]), step, self._mixing)
+        else:
+            self._halos.fill(self.fluxes[3:], 1)
+            if self._monotonic:
+                find_limits(*items, carried, self._work, step)
+                self._halos.fill(self._work, 1)
+                apply_limited(*items, carried, self._work, self.now, step)
+            else:
+                apply_unlimited(*items, carried, self.now, step)
+
+    def force(self, step: float) -> None:
+        """Collective, after `finish`."""
+        if self.large_scales:
+            self.large_scales.act(self.old, self.now, self.ql, step)
+
+    def _weighted(self, wind: np.ndarray) -> np.ndarray:
+        """Times the density, where that varies."""
+        if self._mass_flux is None:
+            return wind
+        for flux, speed, density in zip(self._mass_flux, wind, self._density, strict=True):
+            self._block.interior(flux)[...] = self._block.interior(speed) * density
+        self._halos.fill(self._mass_flux, 1)
+        return self._mass_flux

@@ -1,0 +1,42 @@
+"""Tendencies, uniform on each level, that take its means back to their start."""
+
+import numpy as np
+
+from lcm.case.forcing import Nudging
+from lcm.compute.crew import each
+from lcm.compute.elementwise import double
+from lcm.compute.kernels import kernel
+from lcm.domain.block import GHOST, Block, Mesh, column_start
+
+
+@kernel
+def _add_up(column: int, worker: int, mesh: Mesh, field: np.ndarray, scale: float, sums: np.ndarray) -> None:
+    base = column_start(mesh, column) + GHOST
+    for k in each(0, mesh.nz):
+        sums[worker, k] += np.int64(double(field[base + k]) * scale)
+
+
+class Nudge:
+    def __init__(self, table: Nudging, block: Block) -> None:
+        self._table, self._block = table, block
+        self._sums = block.team.zeros((block.team.size, block.grid.nz), np.int64)
+
+    def wants(self, name: str) -> bool:
+        return bool(self._table.timescale) and name in self._table.variables
+
+    def means(self, field: np.ndarray, largest: float) -> np.ndarray:
+        """Collective: by level, of values below `largest`. They add as integers, so in any order."""
+        block, columns = self._block, self._block.grid.columns
+        scale = 2.0**62 / (largest * columns)
+        self._sums[...] = 0
+        _add_up(block.team, block.columns, block.mesh, field, scale, self._sums)
+        return block.ranks.count(block.team.get(self._sums.sum(axis=0))) / (scale * columns)
+
+    def tendency(self, excess: np.ndarray, step: float) -> np.ndarray:
+        """For means that lie this far above their start."""
+        return (
+            np.expm1(-step / self._table.timescale)
+            / step
+            * excess
+            * (self._block.grid.z >= self._table.bottom)
+        )

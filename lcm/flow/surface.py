@@ -1,0 +1,100 @@
+"""What the ground exchanges with the lowest level: heat, vapor and momentum."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from lcm.case.settings import LesCase
+from lcm.compute.kernels import point, solo_kernel
+from lcm.domain.block import GHOST, Mesh, column_start
+from lcm.domain.grid import Grid, Reference
+from lcm.flow.scalars import QV, THETA
+from lcm.physics.air import VAPOR_LIGHTNESS, exner, vapor_at
+from lcm.physics.constants import GRAVITY
+from lcm.physics.subgrid import friction_velocity
+
+_LEAST_WIND = 0.01  # m/s
+_CALM = 0.25  # m/s; in less wind a fixed stress fades, or it would turn the wind round within a step
+
+
+class Ground(NamedTuple):
+    frame: tuple[float, float]  # the grid's velocity over it
+    height: float  # of the lowest centers
+    roughness: float  # of these three laws of drag, one at most is not zero
+    friction: float
+    drag_coefficient: float
+    coefficients: tuple[float, float]  # of the bulk formula, for theta and qv
+    sea: tuple[float, float]  # its theta, as carried, and its qv
+    lift: tuple[float, float]  # the buoyancy of a unit of theta, and of qv
+
+    @property
+    def drags(self) -> bool:
+        return bool(self.roughness or self.friction or self.drag_coefficient)
+
+
+def ground_of(case: LesCase, grid: Grid, reference: Reference, base: float) -> Ground:
+    table, pressure, sea = case.surface, case.atmosphere.surface_pressure, (0.0, 0.0)
+    if table.temperature is not None:
+        sea = table.temperature / exner(pressure) - base, float(vapor_at(table.temperature, 0.0, pressure))
+    moist = VAPOR_LIGHTNESS / (1.0 + VAPOR_LIGHTNESS * reference.qv[0])
+    return Ground(
+        (case.flow.frame[0], case.flow.frame[1]), float(grid.z[0]),
+        table.roughness_length, table.friction_velocity, table.drag_coefficient,
+        (table.heat_coefficient, table.water_coefficient), sea,
+        (float(GRAVITY / reference.theta[0]), float(GRAVITY * moist)),
+    )  # fmt: skip
+
+
+@point
+def surface_wind(mesh: Mesh, ground: Ground, velocity: np.ndarray, at: int) -> float:
+    """The speed over the ground at the center of a column's lowest cell."""
+    u = 0.5 * (velocity[0][at] + velocity[0][at + mesh.x_stride]) + ground.frame[0]
+    v = 0.5 * (velocity[1][at] + velocity[1][at + mesh.y_stride]) + ground.frame[1]
+    return max(math.sqrt(u * u + v * v), _LEAST_WIND)
+
+
+@point
+def buoyancy_flux(ground: Ground, fluxes: np.ndarray, column: int) -> float:
+    """[m^2/s^3]"""
+    return ground.lift[0] * fluxes[THETA, column] + ground.lift[1] * fluxes[QV, column]
+
+
+@solo_kernel
+def exchange(
+    column: int,
+    worker: int,
+    mesh: Mesh,
+    ground: Ground,
+    velocity: np.ndarray,
+    scalars: np.ndarray,
+    fluxes: np.ndarray,
+) -> None:
+    """The bulk formula. A flux without a coefficient keeps its fixed value."""
+    at = column_start(mesh, column) + GHOST
+    speed = surface_wind(mesh, ground, velocity, at)
+    if ground.coefficients[0]:
+        fluxes[THETA, column] = ground.coefficients[0] * speed * (ground.sea[0] - scalars[THETA][at])
+    if ground.coefficients[1]:
+        fluxes[QV, column] = ground.coefficients[1] * speed * (ground.sea[1] - scalars[QV][at])
+
+
+@solo_kernel
+def find_drag(
+    column: int,
+    worker: int,
+    mesh: Mesh,
+    ground: Ground,
+    velocity: np.ndarray,
+    fluxes: np.ndarray,
+    drag: np.ndarray,
+) -> None:
+    """On the lowest level of `drag`: the stress over the wind speed [m/s]."""
+    at = column_start(mesh, column) + GHOST
+    speed = surface_wind(mesh, ground, velocity, at)
+    if ground.roughness:
+        rising = buoyancy_flux(ground, fluxes, column)
+        friction = friction_velocity(speed, ground.height, ground.roughness, rising)
+        drag[at] = friction * friction / speed
+    else:
+        drag[at] = ground.drag_coefficient * speed + ground.friction * ground.friction / max(speed, _CALM)
