@@ -14,7 +14,7 @@ import lcm
 from lcm.domain.ranks import Ranks
 from lcm.flow.scalars import QV, THETA
 from lcm.models.les import Les
-from lcm.particles.population import Eddies
+from lcm.particles.subgrid import Eddies
 from lcm.physics.air import MOLAR_MASS_RATIO, saturation_pressure
 
 DATA = Path(__file__).parent / "data"

@@ -188,6 +188,9 @@ class ParticlesTable(Table):
         "of the wind; trilinear comes with an Euler step", "faces"
     )
     sgs_velocities: bool = key("random subgrid velocities", True)
+    sgs_model: Literal["soelch_kaercher", "weil", "grabowski_abade"] = key(
+        "of those; only weil keeps particles from gathering in calm air", "soelch_kaercher"
+    )
     settling: bool = key("particles fall through the air", True)
 
 

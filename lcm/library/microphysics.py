@@ -22,7 +22,8 @@ from lcm.errors import InputError
 from lcm.library import checks
 from lcm.models.schemes import BulkScheme, ParticleScheme, Scheme
 from lcm.particles.condensation import Air
-from lcm.particles.population import Eddies, Population
+from lcm.particles.population import Population
+from lcm.particles.subgrid import Eddies
 from lcm.particles.tables import snapshot
 from lcm.physics.air import MOLAR_MASS_RATIO, dry_density, exner
 from lcm.simulation import check_threads

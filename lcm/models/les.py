@@ -17,7 +17,8 @@ from lcm.flow.scalars import QV, THETA, TKE
 from lcm.flow.solver import Flow
 from lcm.models.schemes import BulkScheme, ParticleScheme, Scheme
 from lcm.particles.air import Air
-from lcm.particles.population import Eddies, Population
+from lcm.particles.population import Population
+from lcm.particles.subgrid import Eddies
 
 _LEAST_PART = 1e-3  # of time.step; a flow that needs shorter steps is blowing up
 

@@ -15,7 +15,8 @@ from lcm.case.tables import Microphysics
 from lcm.compute.timers import Timers
 from lcm.domain.clock import Clock, ticks
 from lcm.particles.air import Air
-from lcm.particles.population import Eddies, Population
+from lcm.particles.population import Population
+from lcm.particles.subgrid import Eddies
 
 
 class Scheme(Protocol):

@@ -1,7 +1,6 @@
 """A block's particles, and the order of their processes within a step."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 
@@ -20,19 +19,11 @@ from lcm.particles.rebin import Parcel, Rebinner
 from lcm.particles.release import Source, release
 from lcm.particles.splitting import Splits
 from lcm.particles.store import Store
+from lcm.particles.subgrid import Eddies, Stirrer
 from lcm.particles.tracking import TRACKING_NARROW, TRACKING_WIDE, Tracker
 from lcm.particles.transport import Motion, Mover
 from lcm.particles.turnover import Household, Turnover
 from lcm.physics.fall_speed import drag
-
-
-class Eddies(NamedTuple):
-    """The flow's fields that stir the particles."""
-
-    wind: np.ndarray
-    tke: np.ndarray
-    viscosity: np.ndarray
-    dissipation: np.ndarray
 
 
 @dataclass
@@ -65,6 +56,7 @@ class Population:
         self._drag, self._faces, self.volume = block.team.put((air, block.grid.faces, block.grid.volume))
         self.condenser = Condenser(self.store, self.census, case.condensation, case.time.step, self._drag)
         self._mover, self._rebinner = Mover(self.store), Rebinner(self.store)
+        self._stirrer = Stirrer(case.particles, block, reference.density)
         home = Household(
             self.store, self.census, self._rebinner, self.condenser, self.tracker, self._activation
         )
@@ -115,12 +107,11 @@ class Population:
     def move(self, eddies: Eddies, number: int) -> None:
         settings = self._case.particles
         with self._timers("transport"):
+            key = stream(self._case.seed, Purpose.SUBGRID_VELOCITY, number)
             motion = Motion(
-                self._step, stream(self._case.seed, Purpose.SUBGRID_VELOCITY, number),
-                settings.sgs_velocities, settings.settling and not self._spinning_up,
-                settings.interpolation == "trilinear",
-                eddies.wind, eddies.tke, eddies.viscosity, self._drag, self._faces, self.fallout,
-                self._subsidence,
+                self._step, self._stirrer.stirring(eddies, self._step, key),
+                settings.settling and not self._spinning_up, settings.interpolation == "trilinear",
+                eddies.wind, self._drag, self._faces, self.fallout, self._subsidence,
             )  # fmt: skip
             self._mover.move(motion, self._rebinner.open())
         with self._timers("rebinning"):

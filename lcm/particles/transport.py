@@ -10,54 +10,31 @@ import numpy as np
 
 from lcm.compute.across import atomic_add, lane_sum
 from lcm.compute.crew import Scratch, each, leader, marked, meet, room, spans, take_number
-from lcm.compute.elementwise import double, exp, floor, maximum, minimum, single, sqrt, where
+from lcm.compute.elementwise import double, floor, maximum, minimum, single, where
 from lcm.compute.kernels import kernel, point
 from lcm.compute.lanes import WIDE, Index, Mask, Real, prefetch
-from lcm.compute.random import Key, three_normals
 from lcm.domain.block import AHEAD, GHOST, HALO, Mesh, column_start, fetch_ahead
 from lcm.particles.rebin import USED, Outbox, post, send_abroad, take_out
-from lcm.particles.store import DRY, RADIUS, WEIGHT, Rows, Store, U, V, W, X, Y, Z, fetch_particle
+from lcm.particles.store import DRY, RADIUS, WEIGHT, Rows, Store, U, W, X, Y, Z, fetch_particle
+from lcm.particles.subgrid import NONE, TABLE_ROWS, Stirring, prepare, renew, renewed
 from lcm.particles.wind import face_wind, trilinear_wind
 from lcm.physics.constants import MASS_PER_CUBED_RADIUS
 from lcm.physics.fall_speed import Drag, drag_at, fall_speed
 
-_KEEP, _KICK, _FALLEN, _TABLE_ROWS = range(4)  # rows of a thread's table, by level
+_FALLEN = TABLE_ROWS  # one more row of a thread's table
 _BELOW_ONE = 1.0 - 2.0**-24  # the largest float32 fraction
 
 
 class Motion(NamedTuple):
     step: float
-    key: Key
-    subgrid: bool
+    stirring: Stirring
     settling: bool
     trilinear: bool
     wind: np.ndarray  # stack of u, v, w, with full halos
-    tke: np.ndarray
-    viscosity: np.ndarray
     drag: Drag  # by level
     faces: np.ndarray
     fallout: np.ndarray  # by column: the water that has reached the ground [kg]
     subsidence: np.ndarray  # by level: the large scales' vertical wind
-
-
-@point
-def _memory(mesh: Mesh, motion: Motion, base: int, scratch: np.ndarray) -> None:
-    """By level: the share of its subgrid velocity that a particle keeps, and the size of its kick."""
-    for level in spans(0, mesh.nz):
-        tke = motion.tke[level + base]
-        keep = exp(-motion.step * tke / motion.viscosity[level + base])  # Eqs. 2.28 and 2.29
-        scratch[_KEEP][level], scratch[_KICK][level] = keep, sqrt((1.0 - keep * keep) * tke)
-
-
-@point
-def _subgrid_velocity(rows: Rows, motion: Motion, at: Index, keep: float, size: float) -> tuple:
-    """Renewed as by Soelch & Kaercher (2010); Eq. 2.27."""
-    u, v, w = rows.narrow[U][at], rows.narrow[V][at], rows.narrow[W][at]
-    if motion.subgrid:
-        first, second, third = three_normals(motion.key, rows.ids[at])
-        u, v, w = keep * u + size * first, keep * v + size * second, keep * w + size * third
-        rows.narrow[U][at], rows.narrow[V][at], rows.narrow[W][at] = u, v, w
-    return u, v, w
 
 
 @point
@@ -73,7 +50,7 @@ def _within(
 
 @point
 def _move_stayers(
-    mesh: Mesh, rows: Rows, motion: Motion, at: Index, cell: int, k: int, memory: np.ndarray
+    mesh: Mesh, rows: Rows, motion: Motion, at: Index, cell: int, k: int, table: np.ndarray
 ) -> Mask:
     """Returns which particles would leave the cell, and leaves those where they are."""
     x, y, z, step = rows.narrow[X], rows.narrow[Y], rows.narrow[Z], motion.step
@@ -84,7 +61,7 @@ def _move_stayers(
     fall = np.float32(0.0)
     if motion.settling:
         fall = fall_speed(single(rows.wide[RADIUS][at]), drag_at(motion.drag, k))
-    u, v, w = _subgrid_velocity(rows, motion, at, memory[_KEEP, k], memory[_KICK, k])
+    u, v, w = renew(mesh, motion.stirring, table, k, rows, at)
     new_x, low_x, high_x = _within(x[at], u, motion.wind[0], cell, mesh.x_stride, step * mesh.per_dx)
     new_y, low_y, high_y = _within(y[at], v, motion.wind[1], cell, mesh.y_stride, step * mesh.per_dy)
     w += motion.subsidence[k]
@@ -118,12 +95,18 @@ def _wrap(index: int, place: float, cells: int) -> tuple[int, float]:
 
 @point
 def _move_leaver(
-    mesh: Mesh, motion: Motion, outbox: Outbox, record: int, place: tuple[int, int, int], k: int
+    mesh: Mesh,
+    motion: Motion,
+    outbox: Outbox,
+    record: int,
+    place: tuple[int, int, int],
+    k: int,
+    table: np.ndarray,
 ) -> float:
     """Returns the water [kg] that reaches the ground."""
     (column, base, row), own, step, faces = place, outbox.narrow[record], motion.step, motion.faces
     x, y, z = double(own[X]), double(own[Y]), double(own[Z])
-    radius = outbox.wide[record, RADIUS]
+    radius, gust = outbox.wide[record, RADIUS], renewed(mesh, motion.stirring, table, k, own)
     fall = fall_speed(radius, drag_at(motion.drag, k)) if motion.settling else 0.0
     height = faces[k] + z * (faces[k + 1] - faces[k])
     if motion.trilinear:
@@ -131,17 +114,19 @@ def _move_leaver(
     else:
         u, v, w = face_wind(mesh, motion.wind, base + k, x, y, z)
         reach = HALO - 1.0  # the halo knows the wind only so far
-        guess_x = min(max(x + (u + own[U]) * step * mesh.per_dx, -reach), reach + _BELOW_ONE)
-        guess_y = min(max(y + (v + own[V]) * step * mesh.per_dy, -reach), reach + _BELOW_ONE)
-        level, guess_z = _locate(mesh, faces, k, height + (w + own[W] + motion.subsidence[k] - fall) * step)
+        guess_x = min(max(x + (u + gust[0]) * step * mesh.per_dx, -reach), reach + _BELOW_ONE)
+        guess_y = min(max(y + (v + gust[1]) * step * mesh.per_dy, -reach), reach + _BELOW_ONE)
+        level, guess_z = _locate(mesh, faces, k, height + (w + gust[2] + motion.subsidence[k] - fall) * step)
         i, j = int(floor(guess_x)), int(floor(guess_y))
         there = base + i * mesh.x_stride + j * mesh.y_stride + level
         later = face_wind(mesh, motion.wind, there, guess_x - i, guess_y - j, guess_z)
         u, v, w = 0.5 * (u + later[0]), 0.5 * (v + later[1]), 0.5 * (w + later[2])
-    i, own[X] = _wrap(mesh.x0 + row, x + (u + own[U]) * step * mesh.per_dx, mesh.global_nx)
-    j, own[Y] = _wrap(mesh.y0 + column - row * mesh.ny, y + (v + own[V]) * step * mesh.per_dy, mesh.global_ny)
+    i, own[X] = _wrap(mesh.x0 + row, x + (u + gust[0]) * step * mesh.per_dx, mesh.global_nx)
+    j, own[Y] = _wrap(
+        mesh.y0 + column - row * mesh.ny, y + (v + gust[1]) * step * mesh.per_dy, mesh.global_ny
+    )
     # The walls turn back the air's motion. Only settling takes a particle out.
-    height += (w + own[W] + motion.subsidence[k]) * step
+    height += (w + gust[2] + motion.subsidence[k]) * step
     if height < 0.0 or height > faces[mesh.nz]:
         height = -height if height < 0.0 else 2.0 * faces[mesh.nz] - height
         own[W] = -own[W]
@@ -181,8 +166,8 @@ def _move(
     """A thread's `counters` are each level's leavers, and then the column's. They are left at zero."""
     base, first, count = column_start(mesh, column) + GHOST, rows.first[column], rows.count[column]
     table, leavers, slots, top = tables[worker], counters[worker], room(scratch, worker, first[0]), mesh.nz
-    if motion.subgrid:
-        _memory(mesh, motion, base, table)
+    if motion.stirring.model != NONE:
+        prepare(mesh, motion.stirring, base, table)
     meet()
     for k in range(top):
         stop = first[k] + count[k]
@@ -205,7 +190,7 @@ def _move(
             count[k] -= 1
             record = take_number(leavers, top)
             take_out(rows, outbox, own[leavers[k]], first[k] + count[k], record)
-            fallen += _move_leaver(mesh, motion, outbox, record, place, k)
+            fallen += _move_leaver(mesh, motion, outbox, record, place, k, table)
         table[_FALLEN, k] = fallen
     meet()
     water = 0.0
@@ -221,7 +206,7 @@ class Mover:
     def __init__(self, store: Store) -> None:
         self._store, team, levels = store, store.block.team, store.block.grid.nz + 16
         self._scratch = (
-            team.zeros((team.size, _TABLE_ROWS, levels)),
+            team.zeros((team.size, _FALLEN + 1, levels)),
             team.zeros((team.size, levels), np.int64),
         )
 

@@ -61,6 +61,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "condensation.substepping": "per_particle",
         "flow.scalar_advection": "ws5",
         "particles.interpolation": "trilinear",
+        "particles.sgs_model": "weil",
     },
     "average impact": _SEEDED | {"collision.algorithm": "average_impact", "events": {"collision": False}},
     "kessler": {"microphysics.scheme": "kessler", "flow.scalar_advection": "mpdata"},

@@ -57,22 +57,6 @@ def test_a_steady_vortex_keeps_the_spread_even_for_a_thousand_steps():
     assert count.var() < 100 * (1 + 3 * np.sqrt(2 / count.size))  # no more than chance
 
 
-def test_subgrid_velocities_have_the_stated_variance_and_time_scale():
-    les = model({"grid": {"cells": [4, 4, 2], "spacing": [50, 50, 5000]}, "particles.per_cell": 1000})
-    les.flow.scalars[2], les.flow.closure.eddy[0] = 0.4, 2.0
-    move(les, 40)
-    before = by_id(les).sort_index()
-    for number in range(40, 45):
-        les.population.move(eddies(les), number)
-    after, error = by_id(les).sort_index(), 1 / np.sqrt(len(before))
-    for name in "uvw":
-        assert after[name].var() == pytest.approx(0.4, abs=3.5 * 0.4 * np.sqrt(2) * error)
-        assert np.corrcoef(before[name], after[name])[0, 1] == pytest.approx(
-            np.exp(-5 * 0.4 / 2.0), abs=3.5 * error
-        )
-    assert abs(np.corrcoef(after.u, after.w)[0, 1]) < 3.5 * error
-
-
 def test_the_walls_turn_subgrid_motion_back():
     les = model({"particles.settling": False, "particles.per_cell": 200})
     les.flow.scalars[2], les.flow.closure.eddy[0] = 4.0, 20.0

@@ -93,7 +93,7 @@ store, flow = les.population.store, les.flow
 slots = store.slots()
 for name, bit in (("x", 1), ("y", 2)):
     store[name][slots] = np.where(store["id"][slots] & bit, 0.0, 1 - 2.0**-24)
-from lcm.particles.population import Eddies
+from lcm.particles.subgrid import Eddies
 for speed in (1e-5, -1e-5, -1e-12, 0.0):
     flow.velocity[:2], flow.velocity[2] = speed, 0.0
     les.population.move(Eddies(flow.velocity, flow.ql, flow.ql, flow.ql), 1)

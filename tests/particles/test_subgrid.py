@@ -1,0 +1,122 @@
+import numpy as np
+import pytest
+
+from support import by_id, eddies, get, model, put_particles
+
+TKE, VISCOSITY, DISSIPATION = 0.4, 2.0, 0.02
+MODELS = ["soelch_kaercher", "weil", "grabowski_abade"]
+
+
+def stirred(name, cells, spacing, per_cell, more=None):
+    particles = {"sgs_model": name, "settling": False, "per_cell": per_cell}
+    return model({"grid": {"cells": cells, "spacing": spacing}, "particles": particles} | (more or {}))
+
+
+def stir(les, tke, length):
+    """Deardorff's neutral closure for this TKE."""
+    flow, speed = les.flow, np.sqrt(tke)
+    for field, values in zip(
+        eddies(les)[1:], (tke, 0.1 * length * speed, 0.93 * speed**3 / length), strict=True
+    ):
+        les.block.fill(field, values)
+    flow.halos.fill(flow.scalars)
+
+
+def move(les, steps):
+    for number in steps:
+        les.population.move(eddies(les), number)
+
+
+def chi_square(count, expected):
+    """In standard deviations above what chance gives."""
+    expected = np.broadcast_to(expected, count.shape)
+    expected = expected * count.sum() / expected.sum()
+    return (((count - expected) ** 2 / expected).sum() - count.size) / np.sqrt(2 * count.size)
+
+
+@pytest.mark.parametrize(
+    ("name", "resolved", "variance", "timescale"),
+    [
+        ("soelch_kaercher", 0.0, 0.4, 2.0 / 0.4),
+        ("weil", 0.0, 0.4 / 1.5, 4 * 0.4 / (9 * 0.02)),
+        ("weil", 0.8, 0.4 / 1.5, 3 * 4 * 0.4 / (9 * 0.02)),  # a third of the energy is subgrid
+        (
+            "grabowski_abade",
+            0.0,
+            0.4 / 1.5,
+            10.688 * (2 * np.pi) ** (-1 / 3) * np.sqrt(1.5 / 0.4),
+        ),  # L = 10.688 m
+    ],
+)
+def test_speeds_have_their_models_variance_and_time_scale(name, resolved, variance, timescale):
+    les = stirred(name, [4, 4, 2], [500, 500, 500], 500)
+    flow = les.flow
+    flow.scalars[2], flow.closure.eddy[0], flow.closure.dissipation[:] = TKE, VISCOSITY, DISSIPATION
+    les.block.fill(flow.velocity[0], 3.0 + np.sqrt(2 * resolved) * np.array([1, -1, 1, -1])[:, None])
+    flow.halos.fill(flow.velocity)
+    speeds = []
+    for first, stop in ((0, 40), (41, 45)):
+        move(les, range(first, stop))
+        before = by_id(les)[["y", "z"]].sort_index()
+        move(les, [stop])
+        speeds.append((by_id(les)[["y", "z"]].sort_index() - before + 1000) % 2000 - 1000)
+    error = 1 / np.sqrt(len(before))
+    for axis in "yz":
+        assert speeds[1][axis].var() == pytest.approx(variance, rel=3.5 * np.sqrt(2) * error)
+        assert speeds[0][axis].corr(speeds[1][axis]) == pytest.approx(np.exp(-5 / timescale), abs=3.5 * error)
+    assert abs(speeds[1].y.corr(speeds[1].z)) < 3.5 * error
+
+
+@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("field", ["smooth", "rough"])
+def test_only_weils_particles_stay_mixed_where_the_tke_varies_fivefold(name, field):
+    les = stirred(name, [6, 4, 6], [10, 12, 8], 200)
+    x, y, z = np.indices(les.block.shape)
+    shape = np.cos(np.pi * x / 3) * np.cos(np.pi * y / 2) * np.cos(np.pi * z / 5)
+    if field == "rough":
+        shape = np.random.default_rng(1).choice([-1, 1], shape.shape)
+    stir(les, 0.6 + 0.4 * shape, 10.0)
+    move(les, range(200))
+    count = les.population.store.rows.count.reshape(shape.shape)
+    calm, lively = count[shape < -0.4], count[shape > 0.4]
+    excess = (calm.mean() - lively.mean()) / np.sqrt(200 / calm.size + 200 / lively.size)
+    if name == "weil":
+        assert abs(excess) < 3.5 and chi_square(count, 1.0) < 3.5
+        assert np.var([get(les, axis) for axis in "uvw"]) == pytest.approx(1, abs=3.5 * np.sqrt(2 / 86400))
+    else:
+        assert excess > 10
+
+
+def in_proportion_to_density(les, per_cell):
+    density, shape = les.reference.density, les.population.store.rows.count.shape
+    count = np.broadcast_to(np.rint(per_cell * density / density[0]).astype(int), shape)
+    x, y, z = np.random.default_rng(2).random((3, count.sum()), np.float32)
+    put_particles(les, count, x=x, y=y, z=z)
+    assert density[-1] < 0.6 * density[0]
+    return density
+
+
+DEEP = {"flow.equations": "anelastic", "time.step": 20, "condensation.enabled": False}
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_subgrid_motion_keeps_particles_in_proportion_to_the_density(name):
+    les = stirred(name, [1, 1, 12], [600, 600, 600], 1, DEEP)
+    density = in_proportion_to_density(les, 2000)
+    stir(les, 25.0, 2000.0)
+    move(les, range(400))
+    count = les.population.store.rows.count[0]
+    assert chi_square(count, density) < 3.5 and chi_square(count, 1.0) > 50
+
+
+def test_anelastic_convection_keeps_particles_in_proportion_to_the_density():
+    bubble = {"amplitude": 3, "center": {"x": 3000, "z": 1000}, "width": {"x": 1000, "z": 1000}}
+    more = {"flow.closure": "smagorinsky", "bubble": bubble, "time.courant": 0.7}
+    les = stirred("weil", [16, 1, 16], [450, 450, 450], 1, DEEP | more)
+    density = in_proportion_to_density(les, 100)
+    start = by_id(les).z
+    while les.clock.time < 3000:
+        les.step()
+    count = les.population.store.rows.count
+    assert (by_id(les).z - start).abs().mean() > 1500
+    assert chi_square(count, density) < 3.5 and chi_square(count.sum(axis=0), density) < 3.5
