@@ -1,5 +1,7 @@
 """Overrides on the ready case `bubble` that run in a second or two."""
 
+from lcm.runs.trial_cases import FORCING
+
 # A 2-D cumulus that rains.
 RAIN = {
     "grid.cells": [1, 48, 40],
@@ -62,6 +64,9 @@ TURNOVER = {
         }
     ],
 }  # fmt: skip
+
+# The shower under every forcing at once, with the anelastic equations and an adaptive step.
+FORCED = SHOWER | FORCING | {"time.step": 10, "output.snapshots": 0, "sponge.timescale": 100}
 
 # For the ready case `icmw2012`: coarse, and with so few droplets that it drizzles within minutes.
 EDDY = {

@@ -15,7 +15,7 @@ from lcm.domain.ranks import Ranks
 from lcm.flow.scalars import QV, THETA
 from lcm.models.les import Les
 from lcm.particles.subgrid import Eddies
-from lcm.physics.air import MOLAR_MASS_RATIO, saturation_pressure
+from lcm.physics.air import vapor_at
 
 DATA = Path(__file__).parent / "data"
 BIN = Path(sys.executable).parent
@@ -81,10 +81,8 @@ def eddies(les):
 def set_humidity(les, excess):
     """Give every cell this supersaturation, as if it had long had it."""
     block, flow, reference = les.block, les.flow, les.reference
-    vapor = (1.0 + excess) * saturation_pressure(
-        (block.interior(flow.scalars[THETA]) + flow.buoyancy.base) * reference.exner
-    )
-    block.interior(flow.scalars[QV])[...] = MOLAR_MASS_RATIO * vapor / (reference.pressure - vapor)
+    temperature = (block.interior(flow.scalars[THETA]) + flow.buoyancy.base) * reference.exner
+    block.interior(flow.scalars[QV])[...] = vapor_at(temperature, excess, reference.pressure)
     flow.old_scalars[:] = flow.scalars
 
 

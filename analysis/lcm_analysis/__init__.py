@@ -2,12 +2,14 @@
 
 from lcm_analysis.activation import activation_by_dry_radius, activation_by_height, activation_summary
 from lcm_analysis.activation_figures import plot_activation, plot_activation_path
+from lcm_analysis.aircraft import percentile_profiles, rain_spectrum
 from lcm_analysis.compaction import compact_history
 from lcm_analysis.crossings import cloud_entries
 from lcm_analysis.curves import plot_ensemble
 from lcm_analysis.edges import cloud_edge_timescales
 from lcm_analysis.errors import AnalysisError
 from lcm_analysis.genealogy import ancestor_ids, family_tree
+from lcm_analysis.intercomparison import field_statistics
 from lcm_analysis.lineage import life_history
 from lcm_analysis.provenance import luck, origin
 from lcm_analysis.raindrops import (
@@ -36,16 +38,19 @@ __all__ = [
     "compact_history",
     "ensemble_mean",
     "family_tree",
+    "field_statistics",
     "life_history",
     "luck",
     "open_run",
     "origin",
+    "percentile_profiles",
     "plot_activation",
     "plot_activation_path",
     "plot_cross_sections",
     "plot_ensemble",
     "plot_family_tree",
     "potential_raindrops",
+    "rain_spectrum",
     "rapid_growth_time",
     "spectra",
     "water_by_size",

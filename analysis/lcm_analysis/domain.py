@@ -18,7 +18,7 @@ class Domain:
             if faces[-1] >= grid["stretch_above"]:
                 depth = min(depth * grid["stretch_factor"], max(grid["max_spacing"], dz))
             faces.append(faces[-1] + depth)
-        self.faces = np.array(faces)
+        self.faces = np.cumsum([0.0, *grid["depths"]]) if "depths" in grid else np.array(faces)
         self.z, self.dz = 0.5 * (self.faces[:-1] + self.faces[1:]), np.diff(self.faces)
 
     def level(self, z: np.ndarray) -> np.ndarray:

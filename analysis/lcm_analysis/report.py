@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from lcm_analysis import curves, kinematic_page, page, report_rain, sweep_page
+from lcm_analysis import cloud_field_page, curves, kinematic_page, page, report_rain, sweep_page
 from lcm_analysis.activation import activation_summary
 from lcm_analysis.activation_figures import plot_activation
 from lcm_analysis.conventions import CLOUDY_WATER
@@ -71,6 +71,8 @@ def _body(run: Run) -> Iterator[str]:
 def _les(run: Run) -> Iterator[str]:
     followed = cache(lambda: report_rain.followed_drops(run))
     sections = kinematic_page.parts(run) if run.case.get("model") == "kinematic" else {}
+    if cloud_field_page.is_cloud_field(run):
+        sections |= cloud_field_page.parts(run)
     sections |= {
         "Cross-sections": _cross_sections(run, followed),
         "Time series": _picture(run, curves.draw_timeseries, "Extremes and means of the whole domain."),

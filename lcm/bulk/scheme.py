@@ -11,7 +11,8 @@ from lcm.domain.block import Block
 from lcm.domain.grid import Reference
 from lcm.physics.air import dry_density, dynamic_viscosity, exner
 from lcm.physics.constants import STANDARD_DENSITY
-from lcm.physics.two_moment import cloud_shape, droplet_number, mean_radius
+from lcm.physics.kessler import rain_speed
+from lcm.physics.two_moment import cloud_shape, droplet_number, mean_radius, rain_slope, rain_speeds
 
 _FASTEST = 10.0  # m/s in the air of the formulae; Kessler's rain gets there at 70 g/m^3
 
@@ -27,8 +28,8 @@ class Bulk:
         self.set_levels(reference.pressure, density)
         # Rain falls faster in thin air, also where a Boussinesq flow takes the density as constant.
         thin = dry_density(reference.temperature, reference.qv, reference.pressure)
-        speedup = STANDARD_DENSITY / thin if self._numbered else np.sqrt(thin[0] / thin)
-        self._crossing = block.profile(speedup / block.grid.dz, np.float64)
+        self._speedup = STANDARD_DENSITY / thin if self._numbered else np.sqrt(thin[0] / thin)
+        self._crossing = block.profile(self._speedup / block.grid.dz, np.float64)
         self._fastest = _FASTEST * float(self._crossing.max())
         if self._numbered:
             modes = case.aerosol
@@ -77,6 +78,15 @@ class Bulk:
             two_moment.condense(*shared, self._nuclei)
         else:
             kessler.condense(*shared)
+
+    def falling_water(self, carried: np.ndarray) -> np.ndarray:
+        """By column and level: the flux of rain at its fall speed [kg/(m^2 s)]."""
+        fields = [np.maximum(self._block.by_column(field), 0.0, dtype=np.float64) for field in carried]
+        if self._numbered:
+            speed = rain_speeds(rain_slope(fields[QR], fields[NR]))[0]
+        else:
+            speed = rain_speed(fields[QR] + 1e-300, self._density)
+        return self._density * fields[QR] * speed * self._speedup * self._table.settling
 
     def droplets(self, carried: np.ndarray) -> dict[str, np.ndarray]:
         """The output's fields, by column and level."""

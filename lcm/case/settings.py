@@ -152,6 +152,9 @@ def _check_domain(case: LesCase, grid: Grid) -> None:
         raise Refusal(
             "atmosphere.z", case.atmosphere.z, f"extend the profiles to the domain's top at {top:g} m"
         )
+    if not np.all(case.reference(grid).density > 0.0):
+        advice = f"air so cold ends below the domain's top at {top:g} m: lower that, or raise theta"
+        raise Refusal("atmosphere.theta", case.atmosphere.theta, advice)
     if case.surface.roughness_length > 0.25 * grid.z[0]:
         advice = f"give at most {0.25 * grid.z[0]:g} m, an eighth of the lowest cell"
         raise Refusal("surface.roughness_length", case.surface.roughness_length, advice)

@@ -150,9 +150,9 @@ class Block:
         whole = field[: int(np.prod(self.padded))].reshape(self.padded)
         return whole[tuple(slice(start, start + n) for start, n in zip(starts, self.shape, strict=True))]
 
-    def by_column(self, field: np.ndarray) -> np.ndarray:
-        """The block's own cells, indexed by column and level, on the host. It may be a copy."""
-        return self.team.get(self.interior(field)).reshape(self.columns, -1)
+    def by_column(self, field: np.ndarray, shift: tuple[int, int, int] = (0, 0, 0)) -> np.ndarray:
+        """`interior`, indexed by column and level, on the host. It may be a copy."""
+        return self.team.get(self.interior(field, shift)).reshape(self.columns, -1)
 
     def fill(self, field: np.ndarray, values: Any) -> None:
         """Set the block's own cells from values on the host, which broadcast against x, y, z."""

@@ -1,17 +1,18 @@
-"""The fields, profiles and time series of an LES. Sums over the domain do not depend on the ranks."""
+"""The fields and time series of an LES. Sums over the domain do not depend on the ranks."""
 
 import numpy as np
 
 from lcm.flow.scalars import QV, THETA, TKE
+from lcm.flow.solver import Flow
 from lcm.models.les import Les
-from lcm.particles.moments import droplet_moments, spectra
+from lcm.particles.moments import droplet_moments
 from lcm.particles.tables import cloud_edges
 from lcm.physics.air import supersaturation
-from lcm.physics.constants import CLOUDY_WATER, DROPLET_RADIUS
+from lcm.physics.constants import CLOUDY_WATER, DROPLET_RADIUS, HEAT_CAPACITY, LATENT_HEAT
 
 
 def fields(les: Les) -> dict[str, np.ndarray]:
-    """Copies of this rank's part, indexed x, y, z."""
+    """Copies of this rank's part, indexed x, y, z. The wind is that over the ground."""
     block, flow, reference = les.block, les.flow, les.reference
     stored = dict(zip("uvw", flow.velocity, strict=True))
     stored |= {
@@ -21,6 +22,8 @@ def fields(les: Les) -> dict[str, np.ndarray]:
         "dissipation": flow.closure.dissipation,
     }
     result = {name: block.by_column(field).reshape(block.shape).copy() for name, field in stored.items()}
+    for name, speed in zip("uv", les.case.flow.frame, strict=True):
+        result[name] += speed
     result["theta"] = (
         block.by_column(flow.scalars[THETA]).reshape(block.shape).astype(np.float64) + flow.buoyancy.base
     )
@@ -40,6 +43,27 @@ def _droplets(les: Les) -> dict[str, np.ndarray]:
     for name, values in droplet_moments(les.population.store, cells, les.reference.density).items():
         result[name] = np.zeros(largest.shape)
         result[name].flat[cells] = values
+    return result
+
+
+def liquid_theta(les: Les, theta: np.ndarray, ql: np.ndarray) -> np.ndarray:
+    return theta - LATENT_HEAT / (HEAT_CAPACITY * les.reference.exner) * ql
+
+
+def _boundary_layer(les: Les, flow: Flow, ql: np.ndarray, air_mass: np.ndarray) -> dict[str, np.ndarray]:
+    """By column, times its area."""
+    block, grid = les.block, les.block.grid
+    theta = block.by_column(flow.scalars[THETA]).astype(np.float64) + flow.buoyancy.base
+    gradient = np.diff(liquid_theta(les, theta, ql)) / np.diff(grid.z)
+    heat, water = block.team.get(flow.own.surface_flux[:2]) * (grid.dx * grid.dy)
+    result = {
+        "inversion_height": grid.faces[1 + gradient.argmax(axis=1)] * (grid.dx * grid.dy),
+        "theta_path": (theta * air_mass).sum(axis=1),
+        "surface_theta_flux": heat,
+        "surface_qv_flux": water,
+    }
+    if flow.supplied is not None:
+        result["theta_supplied"], result["water_supplied"] = block.team.get(flow.supplied).T
     return result
 
 
@@ -64,7 +88,9 @@ def timeseries(les: Les) -> dict[str, float]:
         "cloud_droplets": cloudy * grid.volume * droplets.get("droplet_concentration", nothing),
     }
     by_column = {name: values.sum(axis=1) for name, values in by_cell.items()}
-    by_column["precipitation"] = fallout
+    by_column |= {"precipitation": fallout, "mean_cloud_base": base * grid.area}
+    if isinstance(flow, Flow):
+        by_column |= _boundary_layer(les, flow, ql, air_mass)
     by_column["collisions"], by_column["missed_collisions"] = (
         block.team.get(population.collision_totals) if population else nothing[:, :2]
     ).T
@@ -85,44 +111,6 @@ def timeseries(les: Les) -> dict[str, float]:
         "cloud_base": -base.min(where=base > 0.0, initial=np.inf),
     }
     result |= dict(zip(peaks, block.ranks.largest(np.array(list(peaks.values()), np.float64)), strict=True))
+    result["mean_cloud_base"] /= max(covered, 1)
     result["cloud_base"] = -result["cloud_base"] if covered else 0.0
     return result | {"cloud_cover": covered / grid.columns, "particle_count": float(count)}
-
-
-def profiles(les: Les) -> dict[str, np.ndarray]:
-    """Collective: horizontal means at the cell centers, and the size spectra."""
-    block, flow = les.block, les.flow
-    local = {name: values.reshape(block.columns, -1) for name, values in fields(les).items()}
-
-    def mean(values: np.ndarray) -> np.ndarray:
-        return block.ranks.exact_sum(values) / block.grid.columns
-
-    def centered(on_faces: np.ndarray) -> np.ndarray:
-        return 0.5 * (on_faces + np.append(on_faces[1:], 0.0))
-
-    names = (
-        "u",
-        "v",
-        "theta",
-        "qv",
-        "ql",
-        "tke",
-        "dissipation",
-        "supersaturation",
-        "qc",
-        "qr",
-        "rain_concentration",
-        "droplet_concentration",
-    )
-    result = {name: mean(local[name]) for name in names if name in local}
-    for name in ("u", "v", "theta", "qv"):
-        result[f"{name}_variance"] = mean((local[name] - result[name]) ** 2)
-    result["w_variance"] = centered(mean(local["w"].astype(np.float64) ** 2))
-    for name, scalar in (("theta", THETA), ("qv", QV)):
-        result[f"{name}_flux"] = centered(mean(block.by_column(flow.vertical_flux(scalar))))
-    result["cloud_fraction"] = mean(local["ql"] > CLOUDY_WATER)
-    result["supersaturated_fraction"] = share = mean(local["supersaturation"] > 0.0)
-    result["positive_supersaturation"] = mean(np.maximum(local["supersaturation"], 0.0)) / np.maximum(
-        share, 1e-300
-    )
-    return result | (spectra(les.population.store) if les.population else {})

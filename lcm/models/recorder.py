@@ -5,6 +5,7 @@ import numpy as np
 from lcm.models import diagnostics
 from lcm.models.les import Les
 from lcm.models.particle_logs import ParticleLogs
+from lcm.models.profiles import profiles
 from lcm.output.collect import Columns
 from lcm.output.folder import RunFolder
 from lcm.output.netcdf import Series, write_fields
@@ -38,7 +39,7 @@ class Recorder:
         with les.timers("output"):
             for series, interval, diagnose in (
                 (self._timeseries, intervals.timeseries, diagnostics.timeseries),
-                (self._profiles, intervals.profiles, diagnostics.profiles),
+                (self._profiles, intervals.profiles, profiles),
             ):
                 if clock.due(interval) and (record := diagnose(les)) and les.block.ranks.is_root:
                     series.append(clock.time, record)

@@ -53,9 +53,11 @@ class Series:
         self._changed = False
 
     def append(self, time: float, record: Mapping[str, Any]) -> None:
-        self._times.append(time)
         for name, value in record.items():
-            self._values.setdefault(name, []).append(value)
+            if name not in self._values:  # an earlier release, whose run this goes on with, did not write it
+                self._values[name] = [np.full(np.shape(value), np.nan)] * len(self._times)
+            self._values[name].append(value)
+        self._times.append(time)
         self._changed = True
 
     def reload(self, until: float) -> None:

@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from lcm.compute.across import lane_sum
-from lcm.compute.crew import each, spans
+from lcm.compute.across import covered, lane_sum
+from lcm.compute.crew import each, leader, spans
 from lcm.compute.elementwise import float_bits, where
 from lcm.compute.kernels import kernel, point, solo_kernel
 from lcm.compute.lanes import Real
 from lcm.particles.store import DRY, RADIUS, WEIGHT, Rows, Store
 from lcm.physics.constants import DROPLET_RADIUS, MASS_PER_CUBED_RADIUS, RAIN_RADIUS
+from lcm.physics.fall_speed import Drag, drag_at, fall_speed
 
 # The liquid water above each of these radii, as in Hoffmann (2017, ch. 5, Fig. 6).
 _CLASS_EDGES = (10e-6, 20e-6, RAIN_RADIUS)
@@ -55,6 +56,27 @@ def droplet_moments(store: Store, cells: np.ndarray, density: Real) -> dict[str,
         "ql_above_20um": above_20 / mass,
         "qr": rain / mass,
     }
+
+
+@kernel
+def _sum_falling(column: int, worker: int, rows: Rows, drag: Drag, sums: np.ndarray) -> None:
+    for k in range(rows.first.shape[1]):
+        air, flux = drag_at(drag, k), 0.0
+        for at in spans(rows.first[column, k], rows.first[column, k] + rows.count[column, k]):
+            radius = rows.wide[RADIUS][at]
+            cubes = rows.wide[WEIGHT][at] * (radius * radius * radius - rows.wide[DRY][at])
+            flux += covered(cubes * fall_speed(radius, air), at)
+        total = lane_sum(flux)
+        if leader():
+            sums[column, k] = MASS_PER_CUBED_RADIUS * total
+
+
+def falling_water(store: Store, drag: Drag) -> np.ndarray:
+    """By column and level: the flux of water at its fall speed [kg/(m^2 s)]."""
+    block = store.block
+    sums = block.team.zeros((block.columns, block.grid.nz))
+    _sum_falling(block.team, block.columns, store.rows, drag, sums)
+    return block.team.get(sums) / block.grid.volume
 
 
 @point

@@ -48,6 +48,20 @@ _SHOWER: dict[str, Any] = {
 _GIANTS = {"concentration": "0.1 cm^-3", "radius": "20 um", "sigma": 1.7, "kappa": 1.2, "per_cell": 4}
 _SEEDED = {"injection": [_GIANTS | {"time": 0, "region": {"z": [0, 10]}}]}
 
+FORCING: dict[str, Any] = {
+    "time.courant": 0.6,
+    "flow.equations": "anelastic",
+    "flow.frame": [1, -1],
+    "flow.theta_noise": 0.1,
+    "surface": {
+        "temperature": 294, "heat_coefficient": 5e-3, "water_coefficient": 5e-3, "drag_coefficient": 2e-3,
+    },
+    "subsidence": {"z": [0, 100], "w": [0, -0.05], "wind": True},
+    "tendency": {"theta": -1e-4, "qv": 1e-7},
+    "nudging": {"timescale": 300, "bottom": 10},
+    "radiation": {"scheme": "dycoms", "inversion_water": 0.012},
+}  # fmt: skip
+
 # Between them these launch every kernel of the LES.
 _OPTIONS: dict[str, dict[str, Any]] = {
     "particles": _SEEDED
@@ -56,6 +70,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "merging": {"enabled": True, "tolerance": 0.5, "every": 2, "min_per_cell": 4},
     },
     "linear pairs": _SEEDED
+    | FORCING
     | {
         "collision.pairs": "linear",
         "condensation.substepping": "per_particle",
@@ -64,7 +79,8 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "particles.sgs_model": "weil",
     },
     "average impact": _SEEDED | {"collision.algorithm": "average_impact", "events": {"collision": False}},
-    "kessler": {"microphysics.scheme": "kessler", "flow.scalar_advection": "mpdata"},
+    "kessler": FORCING
+    | {"microphysics.scheme": "kessler", "flow.scalar_advection": "mpdata", "flow.closure": "smagorinsky"},
     "two moments": {"microphysics.scheme": "two_moment"},
 }
 SHOWERS = {name: _SHOWER | changes for name, changes in _OPTIONS.items()}

@@ -57,7 +57,7 @@ def make_run(tmp_path):
             if name == "largest":
                 pq.write_table(table, folder / "largest.parquet")
                 continue
-            path = folder / (name if name == "history" else f"events/{name}")
+            path = folder / (name if name in ("history", "snapshots") else f"events/{name}")
             path.mkdir(parents=True)
             pq.write_table(table[:0], path / "empty.parquet")
             for start in range(0, len(table), 3 * group_rows):

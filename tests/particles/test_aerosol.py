@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from scipy.special import ndtr
 
-from lcm.models.diagnostics import fields, profiles, timeseries
+from lcm.models.diagnostics import fields, timeseries
+from lcm.models.profiles import profiles
 from lcm.particles.moments import BIN_EDGES
 from lcm.physics.koehler import critical_supersaturation, curvature
 from support import by_id, model

@@ -1,0 +1,143 @@
+"""What the report adds for a field of clouds that the surface or radiation drives."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from lcm_analysis import page, style
+from lcm_analysis.aircraft import percentile_profiles, rain_spectrum
+from lcm_analysis.errors import AnalysisError
+from lcm_analysis.intercomparison import field_statistics
+from lcm_analysis.run import Run, has_cloud_water, has_particles
+from lcm_analysis.style import BLUE, GRAY, GREEN, HEIGHT, ORANGE, QUANTITIES, RED, Quantity
+
+_SERIES = {
+    "cloud_cover": Quantity("cloud cover", "%", 100.0),
+    "liquid_water_path": QUANTITIES["liquid_water_path"],
+    "precipitation_rate": Quantity("rain at the ground", "mm/day", 86400.0),
+    "cloud_droplet_concentration": QUANTITIES["cloud_droplet_concentration"],
+    "inversion_height": Quantity("inversion height", "m"),
+    "entrainment_rate": Quantity("entrainment", "cm/s", 100.0),
+    "mean_cloud_base": Quantity("mean cloud base", "m"),
+    "w_variance_max": Quantity("peak variance of w", "m²/s²"),
+}
+# A flux is drawn whole, and with its subgrid part.
+_PROFILES = {
+    "theta_l": Quantity("liquid-water θ", "K"),
+    "qt": Quantity("total water", "g/kg", 1e3),
+    "ql": QUANTITIES["ql"],
+    "cloud_fraction": Quantity("cloud fraction", "%", 100.0),
+    "precipitation_flux": Quantity("falling water", "mm/day", 86400.0),
+    "w_variance": QUANTITIES["w_variance"],
+    "w_third_moment": Quantity("third moment of w", "m³/s³"),
+    "theta_l_flux": Quantity("heat flux", "K mm/s", 1e3),
+    "qt_flux": Quantity("water flux", "g/kg mm/s", 1e6),
+    "u_flux": Quantity("flux of u", "m²/s²"),
+}
+_PROBED = {
+    "supersaturation": QUANTITIES["supersaturation"],
+    "droplet_concentration": QUANTITIES["droplet_concentration"],
+    "effective_radius": QUANTITIES["effective_radius"],
+    "water_content": Quantity("water", "g/m³", 1e3),
+    "k": Quantity("k", "1"),
+    "spectral_width": Quantity("width", "µm", 1e6),
+}
+
+
+def is_cloud_field(run: Run) -> bool:
+    surface = run.case.get("surface", {})
+    driven = surface.get("water_flux") or surface.get("water_coefficient")
+    return has_cloud_water(run) and bool(
+        driven or run.case.get("radiation", {}).get("scheme", "none") != "none"
+    )
+
+
+def parts(run: Run) -> dict[str, Iterator[str]]:
+    """By heading. The means are over the second half of the run."""
+    late = 0.5 * run.info["time"], run.info["time"]
+    found = {"The cloud field": _statistics(run, late)}
+    return found | ({"As an aircraft would see it": _probes(run, late)} if has_particles(run) else {})
+
+
+def _span(late: tuple[float, float]) -> str:
+    return f"from {style.moment(late[0])} to {style.moment(late[1])}"
+
+
+def _statistics(run: Run, late: tuple[float, float]) -> Iterator[str]:
+    every = min(900.0, max(late[1], 1e-6) / 12.0)
+    series = field_statistics(run, every)
+    means = series.isel(time=series["time"] > late[0]).mean()
+    shown = {name: quantity for name, quantity in _SERIES.items() if name in series}
+    yield page.paragraph(f"Means {_span(late)}.")
+    yield page.numbers(
+        {
+            title[0].upper() + title[1:]: f"{style.plain(float(means[name]) * scale)} {unit}"
+            for name, (title, unit, scale) in shown.items()
+            if np.isfinite(means[name])
+        }
+    )
+    figure, axes = style.panels(2, 4, 1.7, gap=0.8)
+    for panel, (name, quantity) in zip(axes, shown.items(), strict=False):
+        panel.plot(series["time"] / 3600.0, series[name] * quantity.scale, color=BLUE)
+        panel.set(xlabel="time (h)", ylabel=quantity.label, xlim=(0.0, late[1] / 3600.0))
+    yield page.picture(figure, f"Means over {style.moment(every)} each.")
+    if (profiles := run.profiles.sel(time=slice(*late)))["time"].size:
+        yield page.picture(_draw_profiles(profiles.mean("time")), f"Horizontal means {_span(late)}.")
+
+
+def _by_height(panel: Axes, quantity: Quantity, first: bool) -> None:
+    panel.set(xlabel=quantity.label, ylabel=HEIGHT.label if first else "")
+    panel.locator_params(axis="x", nbins=3)
+    panel.tick_params(labelleft=first)
+
+
+def _draw_profiles(means: xr.Dataset) -> Figure:
+    figure, axes = style.panels(2, 5, 2.3, right=0.3, gap=0.3)
+    z = means["z"] * HEIGHT.scale
+    for number, (panel, (name, quantity)) in enumerate(zip(axes, _PROFILES.items(), strict=True)):
+        if name in means:
+            panel.plot(means[name] * quantity.scale, z, color=BLUE)
+        else:
+            subgrid = means[f"{name}_sgs"] * quantity.scale
+            panel.plot(means[f"{name}_resolved"] * quantity.scale + subgrid, z, color=BLUE, label="total")
+            panel.plot(subgrid, z, color=ORANGE, label="subgrid", lw=1.0)
+        panel.set_ylim(0.0, z[-1])
+        _by_height(panel, quantity, number % 5 == 0)
+    axes[-1].legend(frameon=False, fontsize=9)
+    return figure
+
+
+def _probes(run: Run, late: tuple[float, float]) -> Iterator[str]:
+    found = percentile_profiles(run, late)
+    if not found["samples"].any():
+        raise AnalysisError("No snapshot in the second half has a cell with 20 droplets per cm³.")
+    figure, axes = style.panels(1, len(_PROBED), 2.8, right=0.3, gap=0.3)
+    z = found["z"].to_numpy() * HEIGHT.scale
+    seen = z[np.isfinite(found["k"][0])]
+    for panel, (name, quantity) in zip(axes, _PROBED.items(), strict=True):
+        values = found[name].to_numpy() * quantity.scale
+        for outer, color, width in ((0, RED, 0.7), (1, GREEN, 2.0), (2, BLUE, 4.0)):
+            panel.hlines(z, values[outer], values[-1 - outer], color=color, lw=width)
+        panel.set_ylim(max(seen[0] - 0.08, 0.0), seen[-1] + 0.08)
+        _by_height(
+            panel, quantity._replace(name=quantity.name.replace("supersaturation", "S")), panel is axes[0]
+        )
+    yield page.picture(
+        figure,
+        f"Droplets of 1 to 24 µm in cells with over 20 per cm³, {_span(late)}: the percentiles 5 to 95, "
+        "25 to 75 and 45 to 55 of each level, as in Arabas and Shima (2013).",
+    )
+    rain = rain_spectrum(run, late)
+    if not rain["samples"]:
+        yield page.paragraph("No snapshot of that time has a rain shaft below the cloud.")
+        return
+    figure, (panel,) = style.panels(1, 1, 2.4, right=5.0)
+    diameter, density = rain["diameter"].to_numpy() * 1e6, rain["number_density"].to_numpy() * 1e-9
+    panel.plot(diameter[density > 0.0], density[density > 0.0], "o-", color=GRAY, mfc=BLUE, mec=BLUE, lw=0.8)
+    style.logarithmic(panel, "x", diameter[0], diameter[-1])
+    style.logarithmic(panel, "y", 0.5 * density[density > 0.0].min(), 2.0 * density.max())
+    panel.set(xlabel="diameter (µm)", ylabel="drops (per liter and µm)")
+    yield page.picture(figure, f"The mean of {int(rain['samples'])} rainy cells from 83 to 283 m.")

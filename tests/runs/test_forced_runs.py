@@ -1,0 +1,31 @@
+"""With every forcing and an adaptive step, a run still repeats bit for bit."""
+
+import pytest
+
+import lcm
+from lcm.case.write import case_text
+from small_cases import FORCED
+from support import assert_same_output, call, record
+
+pytestmark = pytest.mark.usefixtures("no_report")
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {
+            "flow.closure": "smagorinsky",
+            "flow.scalar_advection": "mpdata",
+            "microphysics.scheme": "two_moment",
+        },
+    ],
+)
+def test_across_threads_ranks_and_restarts(options, tmp_path):
+    case = lcm.load_case("bubble", FORCED | options)
+    whole = lcm.run(case, tmp_path / "whole", threads=1)
+    assert record(whole)["steps"] > 1.5 * case.time.end / case.time.step
+    (tmp_path / "case.toml").write_text(case_text(case))
+    done = call("run", tmp_path / "case.toml", "--out", tmp_path / "parts", "--set", "time.end=15", ranks=3)
+    assert done.returncode == 0, done.stderr
+    assert_same_output(lcm.resume(tmp_path / "parts", {"time.end": case.time.end}, threads=2), whole)
