@@ -38,7 +38,7 @@ def _split_mix(seed: int, n: int) -> tuple[int, int]:
 
     Outside lanes, Threefry would cost more than all the rest of a pair. The masks undo the sign's shift.
     """
-    bits = seed + n * -0x61C8864680B583EB
+    bits = seed + np.int64(n) * -0x61C8864680B583EB
     bits = (bits ^ (bits >> 30) & (2**34 - 1)) * -0x40A7B892E31B1A47
     bits = (bits ^ (bits >> 27) & (2**37 - 1)) * -0x6B2FB644ECCEEE15
     bits ^= (bits >> 31) & (2**33 - 1)

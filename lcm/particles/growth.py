@@ -149,11 +149,18 @@ def _rosenbrock_step(fine: Fine, rate: Real, slope: Real, step: Real, excess: Re
     return change, absolute(error)
 
 
+@point
+def _forgets_at_equilibrium(fine: Fine, excess: Real, time: Real) -> Mask:
+    """Haze relaxes more slowly as it swells. At its equilibrium S_eq rises by 3 r^2 S^2 / solute with r."""
+    deficit, air = minimum(excess, 0.0), fine.medium
+    pace = 3.0 * (fine.radius * fine.radius) * (deficit * deficit * air.diffusion)
+    return pace * time > _FORGETS * fine.solute * (fine.radius + air.kinetic_length)
+
+
 @routine
 def integrate(radius: Real, drop: Drop, bath: Bath, left: Real, attempts: int) -> Real:
     """The radius after the time `left`, which is zero in lanes that are to stay as they are."""
     boost, step = ventilation(single(radius), fall_speed(single(radius), bath.drag)), left
-    subsaturated = bath.supersaturation < 0.0
     for _ in range(attempts):
         fine = in_microns(radius, drop, bath.medium)
         rate, slope, change, settled = _linearize(fine, bath.supersaturation, boost, left)
@@ -162,7 +169,8 @@ def integrate(radius: Real, drop: Drop, bath: Bath, left: Real, attempts: int) -
         if not any_lane(left > 0.0):
             return radius
         # Haze that forgets its start many times over needs no path, only Newton's steps to its equilibrium.
-        shell, hasty = _shell(fine) / (fine.radius * fine.radius), (slope * left < -_FORGETS) & subsaturated
+        shell = _shell(fine) / (fine.radius * fine.radius)
+        hasty = (slope * left < -_FORGETS) & _forgets_at_equilibrium(fine, bath.supersaturation, left)
         radius += double(where(hasty, MICRON * minimum(maximum(change, -0.2 * shell), 0.4 * shell), 0.0))
         patient = (left > 0.0) & negated(hasty)
         if not any_lane(patient):

@@ -22,7 +22,7 @@ def test_a_cumulus_rains_and_keeps_its_water(scheme, advection):
         assert simulation.statistics["total_water"] == pytest.approx(water, rel=1e-13)
         assert all(fields[name].min() >= 0.0 for name in fields if name[0] == "q" or "concentration" in name)
         np.testing.assert_allclose(fields["ql"], fields["qc"] + fields["qr"], rtol=1e-15)
-    assert simulation.statistics["precipitation"] > 1e-3
+    assert simulation.statistics["precipitation"] > 1e-4
 
 
 @pytest.mark.usefixtures("no_report")

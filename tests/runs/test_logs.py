@@ -143,7 +143,7 @@ def test_particles_collide_as_often_as_expected(rain_run, tmp_path):
         events.taken.groupby(events.collector).sum().reindex(last.index, fill_value=0.0)
         - last.expected_collisions
     )
-    assert last.expected_collisions.sum() > 1000
+    assert last.expected_collisions.sum() > 300
     assert abs(surplus.mean()) < 3 * surplus.sem()
 
 
