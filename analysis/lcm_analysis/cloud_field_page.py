@@ -96,7 +96,7 @@ def _by_height(panel: Axes, quantity: Quantity, first: bool) -> None:
 
 def _draw_profiles(means: xr.Dataset) -> Figure:
     figure, axes = style.panels(2, 5, 2.3, right=0.3, gap=0.3)
-    z = means["z"] * HEIGHT.scale
+    z = means["z"].to_numpy() * HEIGHT.scale
     for number, (panel, (name, quantity)) in enumerate(zip(axes, _PROFILES.items(), strict=True)):
         if name in means:
             panel.plot(means[name] * quantity.scale, z, color=BLUE)

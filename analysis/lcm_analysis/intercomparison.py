@@ -1,6 +1,7 @@
 """The time series by which simulations of a cloud field are compared."""
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from lcm_analysis.errors import AnalysisError
@@ -33,8 +34,8 @@ def field_statistics(run: Run, every: float = 900.0) -> xr.Dataset:
 
     def mean(values: xr.DataArray) -> xr.Variable:
         own = np.searchsorted(times[ends], values["time"])
-        means = values.to_pandas().groupby(own).mean().reindex(range(1, ends.size))
-        return xr.Variable(values.dims, means.to_numpy(), values.attrs)
+        means = pd.DataFrame(np.c_[values]).groupby(own).mean().reindex(range(1, ends.size))
+        return xr.Variable(values.dims, means.to_numpy().reshape(-1, *values.shape[1:]), values.attrs)
 
     def rate(name: str) -> np.ndarray:
         return np.diff(series[name].to_numpy()[ends]) / np.diff(times[ends])

@@ -50,5 +50,7 @@ def _checked(value: object, unit: str, low: float, high: float, slip: str) -> fl
     number = to_si(value, unit)
     if not low <= number <= high:
         span = f"at least {low:g}" if high >= 1e30 else f"from {low:g} to {high:g}"
-        raise ValueError(f"give {span} {unit}".strip() + (f". {slip}" if slip and number > 0 else ""))
+        raise ValueError(
+            f"give {span} {unit}".strip() + (f". {slip}" if slip and (number > 0 or low < 0) else "")
+        )
     return number

@@ -78,6 +78,8 @@ class Population:
         if self._activation:
             self._activation.start()
         self.turnover.inject_due(air, clock)
+        if case.injection:
+            self.condenser.take_stock(air)
         if self.tracker:
             self.tracker.follow_large(self.census)
 
