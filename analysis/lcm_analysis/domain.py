@@ -9,6 +9,7 @@ class Domain:
     def __init__(self, case: dict[str, Any]) -> None:
         grid, self._particles = case["grid"], case.get("particles", {})
         self._injections = case.get("injection", [])
+        self._replenishing = case.get("replenishing", {}).get("enabled", False)
         (nx, ny, nz), (dx, dy, dz) = grid["cells"], grid["spacing"]
         self.cells, self.length = {"x": nx, "y": ny}, {"x": nx * dx, "y": ny * dy}
         self.long_axis = "y" if ny >= nx else "x"
@@ -25,7 +26,8 @@ class Domain:
         return np.clip(np.searchsorted(self.faces, z, "right") - 1, 0, self.z.size - 1)
 
     # The ids of the release are the number of the cell times `per_cell`, plus an index; z counts fastest.
-    # Those beyond come in layers of one for each cell: injected particles in the even, clones in the odd.
+    # Those beyond come in layers of one for each cell: clones in the odd; in the even, the injected
+    # particles and after them the replenished ones.
 
     def _birth(self, ids: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The layer, which is negative for the release, and the cell."""
@@ -44,14 +46,19 @@ class Domain:
         number = np.searchsorted(ends, layer // 2, "right")
         return np.where((layer >= 0) & (layer % 2 == 0) & (number < ends.size), number, -1)
 
+    def is_replenished(self, ids: np.ndarray) -> np.ndarray:
+        layer = self._birth(ids)[0]
+        return self._replenishing & (layer >= 0) & (layer % 2 == 0) & (self.injection(ids) < 0)
+
     def release_height(self, ids: np.ndarray) -> np.ndarray:
         """The center of the cell in which each id was given out."""
         return self.z[self._birth(ids)[1] % self.z.size]
 
     def released(self, ids: np.ndarray) -> np.ndarray:
-        """Whether the release or an injection gives out each id."""
+        """Whether the release or an injection gives out each id, or replenishing may."""
         (layer, cell), injection = self._birth(ids), self.injection(ids)
-        known = (ids >= 0) & (layer < 0) & (self.release_height(ids) < self._particles.get("top", np.inf))
+        known = (ids >= 0) & (layer < 0) | self.is_replenished(ids)
+        known &= self.release_height(ids) < self._particles.get("top", np.inf)
         column, level = np.divmod(cell, self.z.size)
         places = dict(zip("xyz", (*np.divmod(column, self.cells["y"]), level), strict=True))
         faces = {axis: np.linspace(0.0, self.length[axis], self.cells[axis] + 1) for axis in "xy"}

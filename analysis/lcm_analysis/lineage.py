@@ -38,7 +38,7 @@ def inherited(lines: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def founders(lines: pd.DataFrame) -> pd.Series:
-    """By id, its earliest forebear, which was released or injected."""
+    """By id, its earliest forebear, which was released, injected or replenished."""
     return lines.groupby("id")["carrier"].last()
 
 

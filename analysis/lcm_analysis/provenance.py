@@ -22,9 +22,10 @@ def origin(run: Run, id: int, time: float | None = None) -> pd.DataFrame:
     `aerosol_share`: their share of the drop's dry volume. `water` [kg] and `water_share`: what the
     ancestor gained by diffusion on its way into the drop, negative if it lost more. Each share adds up to
     one. `first_collision`, `last_collision`: its times in the tree. `release_height`: where it started.
-    `injection`: the number of the [[injection]] table that brought it, if one did.
+    `injection`: the number of the [[injection]] table that brought it, if one did. `replenished`: whether
+    it came to make up for lost aerosol.
 
-    A clone has water of its own, but its aerosol is credited to its `founder`: the released or injected
+    A clone has water of its own, but its aerosol is credited to its `founder`: the first
     particle that it descends from. Its start, entry and activation may be those of a forebear.
 
     `entry_time`, `entry_x`, `entry_y`, `entry_height`, `entry` (see `cloud_entries`), `activation_time`
@@ -62,6 +63,7 @@ def origin_of(run: Run, family: Family) -> pd.DataFrame:
     table["entry"] = pd.Categorical(table["entry"].astype(object), ROUTES)
     table["founder"] = founder
     table["injection"] = pd.Series(domain.injection(founder), table.index, "Int64").replace(-1, pd.NA)
+    table["replenished"] = domain.is_replenished(founder)
     table.attrs = drop._asdict()
     return table
 

@@ -156,6 +156,9 @@ def one_family(run: Run) -> Iterator[str]:
         f"{name} holds the aerosol of {sources['drops'].sum():,.0f} real particles. Its family is "
         f"{len(sources):,} super-droplets, joined by {joins}."
     )
+    if sources["replenished"].any():
+        added = sources["aerosol_share"][sources["replenished"]].sum()
+        yield page.paragraph(f"Replenished particles brought {100.0 * added:.1f} % of its aerosol's volume.")
     if run.case.get("injection"):
         added = sources["aerosol_share"][sources["injection"].notna()].sum()
         yield page.paragraph(f"Injected particles brought {100.0 * added:.1f} % of its aerosol's volume.")

@@ -2,8 +2,9 @@
 
 A released particle's id is its global cell times `per_cell`, plus an index. The ids beyond those come in
 layers, each with one id for every cell, which only that cell gives out. The injections have the even
-layers, in the order of their tables. A cell's n-th clone is in the n-th odd layer. So no id is given
-twice, and no rank or thread has to ask another.
+layers, in the order of their tables, and after them each round of replenishing has `per_cell` of those.
+A cell's n-th clone is in the n-th odd layer. So no id is given twice, and no rank or thread has to ask
+another.
 """
 
 from typing import TYPE_CHECKING, Any, NamedTuple

@@ -28,7 +28,15 @@ from lcm.case.tables import (
     Output,
     ParticlesTable,
 )
-from lcm.case.turnover import Injection, Merging, Splitting, check_injections, check_splitting
+from lcm.case.turnover import (
+    Injection,
+    Merging,
+    Replenishing,
+    Splitting,
+    check_injections,
+    check_replenishing,
+    check_splitting,
+)
 from lcm.domain.grid import Grid, Reference, hydrostatic, stretched_faces
 
 MODE_WIDTH = 5.0  # a lognormal mode is cut off at this many standard deviations
@@ -63,6 +71,7 @@ class LesCase(base.Case):
     collision: Collision = Collision()
     splitting: Splitting = Splitting()
     merging: Merging = Merging()
+    replenishing: Replenishing = Replenishing()
     injection: list[Injection] = key("", [])
     output: Output = Output()
     history: History = History()
@@ -122,7 +131,7 @@ def filled_levels(case: LesCase, grid: Grid) -> int:
 
 
 def unknown_ids(case: LesCase, ids: list[int]) -> list[int]:
-    """Those that no particle can have. Only a run shows which clones there are."""
+    """Those that no particle can have. Only a run shows which clones and replenished ones there are."""
     grid, serials = grid_of(case), first_serials(case.injection)
     numbering, filled = Numbering(grid.columns * grid.nz, case.particles.per_cell), filled_levels(case, grid)
     overlaps = [table.overlaps(grid) for table in case.injection]
@@ -135,9 +144,9 @@ def unknown_ids(case: LesCase, ids: list[int]) -> list[int]:
             return case.splitting.enabled and number < ID_LIMIT
         table = bisect.bisect_right(serials, layer // 2) - 1
         place = np.unravel_index(cell, (grid.nx, grid.ny, grid.nz))
-        return table < len(overlaps) and all(
-            covered[at] for (_, covered), at in zip(overlaps[table], place, strict=True)
-        )
+        if table == len(overlaps):
+            return case.replenishing.enabled and number < ID_LIMIT and cell % grid.nz < filled
+        return all(covered[at] for (_, covered), at in zip(overlaps[table], place, strict=True))
 
     return [number for number in ids if not is_known(number)]
 
@@ -204,6 +213,8 @@ def _check_particles(case: LesCase, grid: Grid) -> None:
                 raise Refusal(f"events.{log}", True, advice)
     check_splitting(case.splitting, particles.per_cell)
     check_injections(case.injection, grid, particles.start, particles.per_cell)
+    numbering = Numbering(grid.columns * grid.nz, particles.per_cell)
+    check_replenishing(case.replenishing, case.injection, numbering, case.time.end + case.time.step)
     if case.history.ids and (unknown := unknown_ids(case, case.history.ids)):
         raise Refusal("history.ids", unknown[0], "no particle has this id: take ids from a run of this case")
 

@@ -51,6 +51,12 @@ class Merging(Table):
         return self.min_per_cell or per_cell + round(3.0 * math.sqrt(per_cell))
 
 
+class Replenishing(Table):
+    enabled: bool = key("give each level back the aerosol that rain, collisions or subsidence took", False)
+    timescale: float = quantity("in which a shortfall decays; 0 for at once", "s", 600.0, high=_LONGEST)
+    every: float = quantity("time between rounds of replenishing", "s", 60.0, 1e-3, _LONGEST)
+
+
 class Injection(Mode):
     time: float = quantity("when this aerosol is added to what is there", "s", high=_LONGEST)
     region: Region = key("where: x, y, z = [from, to] in m; all along an axis that is left out", Region())
@@ -94,6 +100,16 @@ def check_splitting(splitting: Splitting, per_cell: int) -> None:
     if splitting.enabled and splitting.limit(per_cell) <= per_cell:
         advice = f"a cell starts with {per_cell} particles, so nothing would be split: give more"
         raise Refusal("splitting.max_per_cell", splitting.max_per_cell, advice)
+
+
+def check_replenishing(
+    table: Replenishing, injections: list[Injection], numbering: Numbering, end: float
+) -> None:
+    """Each round takes `per_cell` serial numbers, after those of the injections."""
+    needed = first_serials(injections)[-1] + (end / table.every + 1.0) * numbering.per_cell
+    if table.enabled and needed > numbering.serials:
+        advice = "there are not enough ids for so many rounds: give a longer time"
+        raise Refusal("replenishing.every", table.every, advice)
 
 
 def check_injections(injections: list[Injection], grid: Grid, start: float, per_cell: int) -> None:

@@ -60,7 +60,7 @@ class Population:
         home = Household(
             self.store, self.census, self._rebinner, self.condenser, self.tracker, self._activation
         )
-        self.turnover = Turnover(case, home, reference.temperature)
+        self.turnover = Turnover(case, home, reference)
         self._collider = Collider(
             self.store, self.census, tracking or tallying or case.events.collision, case.collision
         )
@@ -98,6 +98,7 @@ class Population:
         """Collective, between `move` and `condense`."""
         with self._timers("turnover"):
             self.turnover.inject_due(air, clock)
+            self.turnover.replenish(air, clock)
 
     def finish(self, air: Air, dissipation: np.ndarray, number: int, time: float) -> None:
         """Collective: the end of step `number`, at `time`."""

@@ -3,6 +3,7 @@
 import numpy as np
 
 from lcm.case.settings import LesCase
+from lcm.compute.lanes import Real
 from lcm.compute.random import Purpose, stream
 from lcm.particles import merging
 from lcm.particles.activation import ITEMS, WITH_ACTIVATED, WITH_UNACTIVATED
@@ -35,7 +36,7 @@ def snapshot(store: Store, slots: np.ndarray) -> Columns:
     return {"id": store.read("id", slots), **store.positions(slots), **_make_up(wide)}
 
 
-def history(store: Store, air: Air, dissipation: np.ndarray, density: float, slots: np.ndarray) -> Columns:
+def history(store: Store, air: Air, dissipation: np.ndarray, density: Real, slots: np.ndarray) -> Columns:
     block, (column, level), table = store.block, store.cells(slots), snapshot(store, slots)
     there = sample_air(block, air, column, level)
     temperature, excess = cell_state(there, slice(None), level)

@@ -1,4 +1,4 @@
-"""When a population's particles are merged, split and injected, and what the logs need of the new ones."""
+"""When a population's particles are merged, split, injected and replenished, and who is told of it."""
 
 from typing import NamedTuple
 
@@ -6,15 +6,16 @@ import numpy as np
 
 from lcm.case.ids import Numbering, first_serials
 from lcm.case.settings import LesCase
-from lcm.case.turnover import Injection
 from lcm.domain.clock import Clock
+from lcm.domain.grid import Reference
 from lcm.particles.activation import Activation
 from lcm.particles.air import Air, Census
 from lcm.particles.condenser import Condenser
-from lcm.particles.injection import add_dry_aerosol, newest
+from lcm.particles.injection import Newcomers, admit, injected, newest
 from lcm.particles.merging import ClearAir, Merger
 from lcm.particles.rebin import Parcel, Rebinner
 from lcm.particles.release import IN_SATURATED_AIR, wet
+from lcm.particles.replenishing import Replenisher
 from lcm.particles.splitting import Splits, Splitter
 from lcm.particles.store import Store
 from lcm.particles.tracking import Tracker
@@ -34,21 +35,25 @@ class Household(NamedTuple):
 
 
 class Turnover:
-    """All methods are collective, and move particles to other slots. `temperature` is by level."""
+    """All methods are collective, and move particles to other slots."""
 
-    def __init__(self, case: LesCase, home: Household, temperature: np.ndarray) -> None:
+    def __init__(self, case: LesCase, home: Household, reference: Reference) -> None:
         self._case, self._home, self._kelvin_length = (
             case,
             home,
-            home.store.block.team.put(curvature(temperature)),
+            home.store.block.team.put(curvature(reference.temperature)),
         )
         grid, per_cell, cells = home.store.block.grid, case.particles.per_cell, (home.store, home.census)
         self._numbering = Numbering(grid.columns * grid.nz, per_cell)
-        *self._serials, self._free_serial = first_serials(case.injection)
+        *self._serials, free_serial = first_serials(case.injection)
         self._splitter = (
             Splitter(case.splitting, *cells, home.rebinner, per_cell) if case.splitting.enabled else None
         )
         self._merger = Merger(case.merging, *cells, per_cell) if case.merging.enabled else None
+        self._replenisher = None
+        if case.replenishing.enabled:
+            ids = self._numbering, free_serial
+            self._replenisher = Replenisher(case, home.store, ids, reference.density * grid.volume)
 
     @property
     def state(self) -> dict[str, np.ndarray]:
@@ -73,21 +78,21 @@ class Turnover:
 
     def inject_due(self, air: Air, clock: Clock) -> None:
         """The case's injections whose time this step has reached."""
+        block = self._home.store.block
         for table, serial in zip(self._case.injection, self._serials, strict=True):
             for number in range(table.done_by(clock.now - clock.step), table.done_by(clock.now)):
-                self._inject(air, table, serial + number * table.per_cell)
+                ids = self._numbering, serial + number * table.per_cell
+                self._welcome(air, injected(table, block, ids, self._case.seed, block.team.get(air.mass)))
 
-    def inject(self, air: Air, table: Injection) -> None:
-        """Once and now, whatever the table's times: for a model that is steered from outside."""
-        self._inject(air, table, self._free_serial)
-        self._free_serial += table.per_cell
+    def replenish(self, air: Air, clock: Clock) -> None:
+        if not (self._replenisher and clock.due(self._case.replenishing.every)):
+            return
+        if new := self._replenisher.draw(clock):
+            self._welcome(air, new)
 
-    def _inject(self, air: Air, table: Injection, serial: int) -> None:
+    def _welcome(self, air: Air, new: Newcomers) -> None:
         store, _, rebinner, condenser, tracker, activation = self._home
-        team = store.block.team
-        fresh = add_dry_aerosol(
-            table, store, rebinner, (self._numbering, serial), self._case.seed, team.get(air.mass)
-        )
+        team, fresh = store.block.team, admit(new, store, rebinner)
         # Near saturation a giant nucleus would start as a raindrop, which it needs hours to become.
         wet(store, air, condenser.rules, team.put(fresh), IN_SATURATED_AIR)
         slots = newest(store, fresh)

@@ -83,6 +83,7 @@ class Runner:
             return str(error).splitlines()[0]
         header = checkpoint.header
         les.clock.steps, les.clock.now, les.released = header["steps"], header["now"], header["released"]
+        les.clock.step = header.get("step", les.clock.step)
         self._record["digest_time"] = les.clock.time
         les.particle_steps = header["particle_steps"] * self._ranks.is_root
         les.timers.seconds.update(header["seconds"])
@@ -175,7 +176,7 @@ class Runner:
         if self._saved_step != les.clock.steps:
             header = {name: self._record[name] for name in ("version", "particle_steps", "digests")}
             header |= {"steps": les.clock.steps, "now": les.clock.now, "released": les.released}
-            header |= {"seconds": les.timers.seconds, "physics": physics_of(les)}
+            header |= {"step": les.clock.step, "seconds": les.timers.seconds, "physics": physics_of(les)}
             with les.timers("checkpoint"):
                 if self._ranks.is_root:
                     write_checkpoint(

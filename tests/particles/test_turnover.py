@@ -7,7 +7,6 @@ from pytest import approx
 import lcm
 from lcm.case.settings import unknown_ids
 from lcm.case.size import size_of
-from lcm.case.turnover import Injection
 from lcm.domain.clock import Clock
 from lcm.models.diagnostics import fields, timeseries
 from lcm.particles import tables
@@ -119,10 +118,10 @@ def test_an_injection_fills_its_region_exactly_on_time_and_takes_its_water_from_
     assert unknown_ids(les.case, [-1, beside, beside + 64, beyond]) == [-1, beside, beside + 64, beyond]
 
 
-def test_aerosol_that_is_added_from_outside_gets_ids_of_its_own():
-    les = model({"injection": [GIANTS], "condensation.substepping": "per_particle", "atmosphere.qv": 0.006})
-    for _ in range(2):
-        les.population.turnover.inject(les.air, Injection(**GIANTS))
+def test_injected_particles_remember_their_cells_air():
+    les = model(
+        {"injection": [GIANTS] * 3, "condensation.substepping": "per_particle", "atmosphere.qv": 0.006}
+    )
     drops = by_id(les)
     assert len(drops) == 64 * 32 and drops.index.is_unique
     felt = fields(les)["supersaturation"][0, 0, (drops.z // 10).astype(int)]

@@ -1,0 +1,115 @@
+"""Finds the aerosol that a level has lost since the release, and draws particles to make up for it.
+
+The aerosol is counted in a few classes of dry size. Candidates are drawn as at the release, and each is kept
+with the chance that its class and level call for. So the new particles have the weights of the old ones.
+"""
+
+import math
+
+import numpy as np
+
+from lcm.case.ids import Numbering
+from lcm.case.settings import LesCase, filled_levels
+from lcm.compute.crew import each
+from lcm.compute.kernels import kernel
+from lcm.compute.random import Purpose, stream
+from lcm.domain.clock import Clock, ticks
+from lcm.particles.aerosol import Spectrum
+from lcm.particles.injection import Newcomers
+from lcm.particles.release import draws, dry_particles
+from lcm.particles.store import DRY, WEIGHT, Rows, Store
+
+_CLASSES = 8  # each with as many of the released particles
+_NODES = 2**16  # of the quadrature over the spectrum
+# Nothing is ever taken away, so making up for chance would heap up aerosol. A shortfall counts only beyond
+# this many standard deviations of the count, or beyond this share.
+_DEVIATIONS, _MOST_SLACK = 2.0, 0.5
+_FULL = 2.0**36  # what a class with its starting number adds up to
+_HOW_MANY, _WHICH, _KEPT = 2, 3, 4  # draws of Purpose.AEROSOL; the release has the first two
+
+
+@kernel
+def _count(
+    column: int, worker: int, rows: Rows, edges: np.ndarray, scales: np.ndarray, sums: np.ndarray
+) -> None:
+    """By level and class. The weights add as integers, so in any order."""
+    for k in each(0, scales.shape[0]):
+        for slot in range(rows.first[column, k], rows.first[column, k] + rows.count[column, k]):
+            size = 0
+            for edge in range(edges.size):
+                size += 1 if rows.wide[DRY, slot] >= edges[edge] else 0
+            sums[worker, k, size] += np.int64(min(rows.wide[WEIGHT, slot] * scales[k, size], _FULL))
+
+
+class Replenisher:
+    """`ids` has the first serial number that is free."""
+
+    def __init__(self, case: LesCase, store: Store, ids: tuple[Numbering, int], air_mass: np.ndarray) -> None:
+        self._case, self._store, self._ids, self._air_mass = case, store, ids, air_mass
+        self._spectrum, grid, team = (
+            Spectrum(case.aerosol, case.particles),
+            store.block.grid,
+            store.block.team,
+        )
+        self._levels = levels = filled_levels(case, grid)
+        volume = grid.volume[:levels, None]
+        self._edges, number, squares = self._classes(air_mass[:levels, None] / volume)
+        self._present = number > 0.0
+        number = np.where(self._present, number, 1.0)
+        self._slack = np.minimum(_DEVIATIONS * np.sqrt(squares / grid.columns) / number, _MOST_SLACK)
+        self._tables = team.put((self._edges, _FULL / (number * volume * grid.columns)))
+        self._sums = team.zeros((team.size, *number.shape), np.int64)
+
+    def _classes(self, density: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Their edges in cubed radius; by level, the sums of a cell's concentrations and of their squares."""
+        settings = self._case.particles
+        each_one = -(-_NODES // settings.per_cell)
+        nodes = np.arange(each_one * settings.per_cell)
+        index, chance = nodes % settings.per_cell, (nodes + 0.5) / nodes.size
+        # A particle's concentration is either fixed or in proportion to the density.
+        radius, _, fixed = self._spectrum.draw(index, chance, np.zeros(nodes.size))
+        varying = self._spectrum.draw(index, chance, np.ones(nodes.size))[2] - fixed
+        classes = min(_CLASSES, settings.per_cell)
+        edges = np.unique(np.sort(radius**3)[np.arange(1, classes) * nodes.size // classes]) * (1.0 - 1e-9)
+        size = np.searchsorted(edges, radius**3, "right")
+
+        def total(power: int) -> np.ndarray:
+            sums = [np.bincount(size, part**power, edges.size + 1) for part in (fixed, varying)]
+            return (sums[0] + sums[1] * density**power) / each_one
+
+        return edges, total(1), total(2) * (4.0 / 3.0 if settings.random_weights else 1.0)
+
+    def _wanted(self, elapsed: float) -> np.ndarray:
+        """Collective: by level and class, the share of the starting number that is to be added."""
+        block, timescale = self._store.block, self._case.replenishing.timescale
+        self._sums[...] = 0
+        _count(block.team, block.columns, self._store.rows, *self._tables, self._sums)
+        left = block.ranks.count(block.team.get(self._sums.sum(axis=0))) / _FULL
+        share = -math.expm1(-elapsed / timescale) if timescale else 1.0
+        return share * np.maximum(1.0 - self._slack - left, 0.0) * self._present
+
+    def draw(self, clock: Clock) -> Newcomers | None:
+        """Collective, when a round is due. None if no level is short."""
+        case, block, (numbering, serial) = self._case, self._store.block, self._ids
+        every, per_cell, nz = ticks(case.replenishing.every), case.particles.per_cell, block.grid.nz
+        turn = clock.now // every
+        wanted = self._wanted((turn - (clock.now - clock.step) // every) * every / 1e9)
+        most = wanted.max(axis=1)
+        if not most.any():
+            return None
+
+        def chances(draw: int, counters: np.ndarray) -> np.ndarray:
+            return draws(stream(case.seed, Purpose.AEROSOL, clock.steps, draw), counters)
+
+        cells = (block.global_columns[:, None] * nz + np.flatnonzero(most)).ravel()
+        count = (per_cell * most[cells % nz] + chances(_HOW_MANY, cells)).astype(np.int64)
+        cells = np.repeat(cells, count)
+        index = np.arange(cells.size) - np.repeat(np.cumsum(count) - count, count)
+        index = (index + (per_cell * chances(_WHICH, cells)).astype(np.int64)) % per_cell
+        ids, level = numbering.injected(cells, serial + turn * per_cell + index), cells % nz
+        rows = dry_particles(
+            self._spectrum, case.seed, ids, index, (block.grid.volume[level], self._air_mass[level])
+        )
+        size = np.searchsorted(self._edges, rows["dry"], "right")
+        kept = most[level] * chances(_KEPT, ids) < wanted[level, size]
+        return Newcomers(ids[kept], cells[kept], {name: values[kept] for name, values in rows.items()})
