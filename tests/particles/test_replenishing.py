@@ -63,7 +63,7 @@ def test_a_shortfall_decays_at_the_set_rate_and_only_the_lost_sizes_and_levels_a
     lost = (start.z // 10 == 1) & (start.dry > 0.1e-6**3)
     store["weight"][store.slots()[lost]] *= 1e-6
     new = run(les, 20).drop(start.index)
-    assert set(new.z // 10) == {1} and new.dry.min() > 0.08e-6**3
+    assert set(new.z // 10) == {1} and new.dry.min() > (0.1e-6 / 1.7 ** (6.5 / 8)) ** 3  # a class's width
     large = [drops.query("10 <= z < 20 and dry > 0.16e-6**3") for drops in (new, start)]
     share = large[0].weight.sum() / large[1].weight.sum()
     error = np.sqrt((large[0].weight ** 2).sum()) / large[1].weight.sum()
@@ -89,6 +89,6 @@ def test_the_top_that_subsidence_drains_stays_filled():
 
 
 def test_too_many_rounds_for_the_ids_are_refused():
-    settings = {"replenishing": {"enabled": True, "every": 1e-3}, "time.end": 1e9}
+    settings = {"replenishing": {"enabled": True, "every": 1e-3}, "time.end": 1e9, "particles.per_cell": 1000}
     with pytest.raises(lcm.InputError, match=r"replenishing\.every = .*not enough ids"):
         lcm.load_case("bubble", settings)
