@@ -4,9 +4,13 @@ from pathlib import Path
 
 import pytest
 
+import lcm
+from examples import ROOT, blocks, follow
 from support import record
 
-ROOT = Path(__file__).parents[1]
+PAGES = ["README.md", *sorted(f"docs/{path.name}" for path in ROOT.glob("docs/*.md"))]
+# Other tests follow these pages, and look at what comes out.
+FOLLOWED = {"cloud-edge", "library", "parcel", "python-api", "sectional", "sweeps", "tracing"}
 
 
 def test_the_reference_pages_are_up_to_date():
@@ -15,12 +19,19 @@ def test_the_reference_pages_are_up_to_date():
 
 
 @pytest.mark.usefixtures("no_report")
-def test_the_python_example_runs(tmp_path, monkeypatch):
+@pytest.mark.parametrize("page", [page for page in PAGES if Path(page).stem not in FOLLOWED and blocks(page)])
+def test_a_pages_examples_run(page, rain_run, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    names = {}
-    for block in re.findall(r"```python\n(.*?)```", (ROOT / "docs/run-folder.md").read_text(), re.DOTALL):
-        exec(block, names)
+    follow(page, rain_run)
+    assert all(record(path.parent)["status"] == "complete" for path in tmp_path.rglob("run.json"))
+
+
+@pytest.mark.usefixtures("no_report")
+def test_the_page_on_python_runs_and_names_all_that_is_public(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names, text = follow("docs/python-api.md"), (ROOT / "docs/python-api.md").read_text()
     assert record(names["folder"])["time"] == 240 and names["w"].shape == (16, 16, 24)
+    assert [name for name in lcm.__all__ if f"| `{name}" not in text] == []
 
 
 def test_links_lead_somewhere():

@@ -1,6 +1,5 @@
 """The analyses on the simulator's own output."""
 
-import re
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +11,7 @@ from pandas.testing import assert_frame_equal
 from pytest import approx
 
 import lcm_analysis as la
+from examples import follow
 from lcm_analysis.domain import Domain
 
 DOCS = Path(__file__).parents[2] / "docs"
@@ -113,15 +113,10 @@ def test_paths_are_not_drawn_across_the_periodic_sides(shower_run):
     assert max(np.abs(np.diff(line[:, 0])).max() for line in lines.get_segments()) <= width / 2e3
 
 
-def test_the_tracing_page_runs(rain_run, rain_replay, tmp_path, monkeypatch):
-    (tmp_path / "runs").mkdir()
-    (tmp_path / "runs/bubble").symlink_to(rain_run)
-    (tmp_path / "runs/traced").symlink_to(rain_replay)
+@pytest.mark.usefixtures("no_report")
+def test_the_tracing_page_runs(rain_run, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    names = {}
-    for block in re.findall(r"```python\n(.*?)```", (DOCS / "tracing.md").read_text(), re.DOTALL):
-        exec(block, names)
-    assert isinstance(names["figure"], Figure)
+    assert isinstance(follow("docs/tracing.md", rain_run)["figure"], Figure)
     assert (tmp_path / "family-tree.png").stat().st_size > 10_000
 
 

@@ -1,20 +1,17 @@
 """The run folders of the parcel and the cloud edge, and the examples of their pages."""
 
 import re
-import shlex
 from pathlib import Path
 
 import pytest
 import xarray as xr
 from pytest import approx
-from typer.testing import CliRunner
 
 import lcm
 import lcm_analysis as la
-from lcm.cli.main import app
+from examples import follow
 from support import call, record
 
-DOCS = Path(__file__).parents[2] / "docs"
 PROMISED = {
     "parcel": {"z", "supersaturation", "temperature", "ql", "activated_concentration"},
     "cloud_edge": {"supersaturation", "theta", "activated_fraction", "edge_position"},
@@ -75,40 +72,19 @@ def test_bad_input_names_its_key(name, overrides, message):
         lcm.load_case(name, overrides)
 
 
-def follow(page, rain_run):
-    """Run a page's examples in the current folder."""
-    Path("runs").mkdir()
-    Path("runs/bubble").symlink_to(rain_run)
-    names = {}
-    for language, code in re.findall(r"```(\w+)\n(.*?)```", (DOCS / page).read_text(), re.DOTALL):
-        if language == "python":
-            exec(code, names)
-        elif language == "toml":
-            Path(code.splitlines()[0].removeprefix("# ")).write_text(code)
-        else:
-            for line in code.splitlines():
-                answer = CliRunner().invoke(app, shlex.split(line, comments=True)[1:], catch_exceptions=False)
-                assert answer.exit_code == 0, answer.output
-
-
 def pictures(name):
     return Path("runs", name, "report.html").read_text().count("<img")
 
 
 def test_the_parcels_page(rain_run, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    follow("parcel.md", rain_run)
+    follow("docs/parcel.md", rain_run)
     assert pictures("parcel") == 2
-
-
-def test_the_page_on_sub_steps(rain_run, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    follow("sub-steps.md", rain_run)
 
 
 def test_the_cloud_edges_page(rain_run, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    follow("cloud-edge.md", rain_run)
+    follow("docs/cloud-edge.md", rain_run)
     assert (pictures("cloud_edge"), pictures("cloud_edge_matrix"), pictures("row")) == (5, 8, 3)
     matrix = xr.load_dataset("runs/cloud_edge_matrix/matrix.nc", decode_timedelta=False)
     assert matrix.phase_time.values == approx([0.0661, 0.661, 6.61, 66.1, 661], rel=0.01)

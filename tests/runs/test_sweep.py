@@ -2,8 +2,6 @@
 
 import itertools
 import json
-import re
-import shlex
 import shutil
 import signal
 import subprocess
@@ -14,40 +12,26 @@ import pandas as pd
 import psutil
 import pyarrow.parquet as pq
 import pytest
-from typer.testing import CliRunner
 
 import lcm
 import lcm_analysis as la
+from examples import follow
 from lcm.cli.arguments import variations
-from lcm.cli.main import app
 from support import command, record
 
-DOCS = Path(__file__).parents[2] / "docs"
 SHORT = {"time.end": 30, "sectional.bins": 20}
-
-
-def follow(page):
-    """Run a page's examples; returns the names that they define."""
-    names = {}
-    for language, code in re.findall(r"```(\w+)\n(.*?)```", (DOCS / page).read_text(), re.DOTALL):
-        if language == "python":
-            exec(code, names)
-        for line in code.splitlines() if language == "sh" else []:
-            answer = CliRunner().invoke(app, shlex.split(line, comments=True)[1:], catch_exceptions=False)
-            assert answer.exit_code == 0, answer.output
-    return names
 
 
 def test_the_sectional_parcels_page(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    series = follow("sectional.md")["run"].timeseries
+    series = follow("docs/sectional.md")["run"].timeseries
     assert {"z", "supersaturation", "temperature", "ql", "activated_concentration"} <= set(series)
     assert Path("runs/sea_salt/report.html").read_text().count("<img") == 3
 
 
 def test_the_sweeps_page(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    table, home = follow("sweeps.md")["table"], Path("runs/urban")
+    table, home = follow("docs/sweeps.md")["table"], Path("runs/urban")
     assert table["parcel.updraft"].tolist() == [0.5, 0.5, 1.0, 1.0]
     assert table["sectional.splitting"].tolist() == [True, False] * 2
     member = la.open_run(home / table["folder"][2])
