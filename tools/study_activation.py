@@ -1,0 +1,153 @@
+"""Activation by collection in trade-wind cumulus, as in chapter 6 of Hoffmann (2017): see docs/thesis.md.
+
+python tools/study_activation.py run runs/activation       # stop it at will, and give it again to go on
+python tools/study_activation.py analyze runs/activation   # a table and a figure, of the runs so far
+"""
+
+import math
+from functools import partial
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from scipy.special import ndtr
+from studies import arguments, complete, cpu_minutes, cpu_seconds, once, over_seeds
+
+import lcm
+import lcm_analysis as la
+
+
+def _size(cells: list[int], spacing: list[float], step: float, hours: float, per_cell: int) -> dict[str, Any]:
+    return {
+        "grid.cells": cells,
+        "grid.spacing": spacing,
+        "time.step": step,
+        "time.end": 3600 * hours,
+        "particles.per_cell": per_cell,
+        "particles.top": 2000,
+        "sponge.bottom": 2000,
+    }
+
+
+# Changes to `bomex`.
+SIZES = {
+    "tiny": _size([1, 24, 30], [100, 100, 80], 10, 2, 12),
+    "small": _size([32, 32, 60], [60, 60, 40], 4, 3, 32),
+    "large": _size([80, 80, 75], [40, 40, 40], 2, 5.5, 64),
+    "thesis": _size([160, 160, 160], [20, 20, 20], 0.5, 5.5, 100)
+    | {"particles.top": 2800, "sponge.bottom": 2800, "atmosphere.z.5": 3200},
+}
+THESIS = {
+    "flow.equations": "boussinesq",
+    "collision.kernel": "ayala_wang",
+    "particles.min_radius": "0.005 um",
+    "history.every": 0,
+    "events": {"collision": False, "fallout": False, "activation": True, "activation_sample": 0},
+    "output": {"timeseries": 60, "profiles": 120, "fields": 300, "checkpoint": "30 min"},
+}
+SPAN = (5400.0, None)  # after the spin-up
+# Maritime aerosol (Jaenicke 1993): relative number, median radius [m] and log10(sigma).
+MODES = ((133.0, 0.0039e-6, 0.657), (66.6, 0.133e-6, 0.210), (3.06, 0.29e-6, 0.396))
+COLORS = {100: "#1f6fb2", 600: "#c8312b"}  # by aerosols per cm^3 above the least radius
+
+
+def case_of(size: str, concentration: int, seed: int) -> lcm.Case:
+    kept = sum(number * ndtr(math.log10(radius / 0.005e-6) / width) for number, radius, width in MODES)
+    aerosol = [
+        {
+            "concentration": 1e6 * concentration * number / kept,
+            "radius": radius,
+            "sigma": 10**width,
+            "kappa": 1.33,
+        }
+        for number, radius, width in MODES
+    ]
+    return lcm.load_case("bomex", SIZES[size] | THESIS | {"aerosol": aerosol, "seed": seed})
+
+
+def folder_of(home: Path, concentration: int, seed: int) -> Path:
+    return home / f"aerosol{concentration}-seed{seed}"
+
+
+def run_all(home: Path, size: str, seeds: range, threads: int | None) -> None:
+    for seed, concentration in product(seeds, COLORS):
+        folder = folder_of(home, concentration, seed)
+        once(folder, partial(lcm.run, case_of(size, concentration, seed), folder, threads=threads), threads)
+
+
+def droplets(run: la.Run) -> float:
+    """The mean number per m^3 in cloudy cells."""
+    total, cells = 0.0, 0
+    for time in run.fields["time"].sel(time=slice(*SPAN)):
+        now = run.fields.sel(time=time)
+        cloudy = now["droplet_concentration"].to_numpy()[now["ql"].to_numpy() > 1e-5]
+        total, cells = total + cloudy.sum(dtype=float), cells + cloudy.size
+    return total / cells if cells else np.nan
+
+
+def figures_of(folder: Path) -> dict[str, float]:
+    run = la.open_run(folder)
+    summary, sizes = la.activation_summary(run, SPAN), la.activation_by_dry_radius(run, SPAN)
+    series, events = run.timeseries.sel(time=slice(*SPAN)), run.events("activation", time=SPAN)
+    radius, collected = 1e6 * sizes.index, sizes["collection"]
+    from_here_on = sizes[["collection", "diffusion"]][::-1].cumsum()[::-1]
+
+    def mean(column: str) -> float:
+        return (sizes[column] * collected).sum() / (collected.sum() or np.nan)
+
+    return {
+        "cloud cover": float(series["cloud_cover"].mean()),
+        "water path (g/m2)": 1e3 * float(series["liquid_water_path"].mean()),
+        "droplets (1/cm3)": 1e-6 * droplets(run),
+        "activations for one by collection": 1 / (summary["collectional_fraction"] or np.nan),
+        "super-droplets activated by collection": events["kind"].str.startswith("collection").sum(),
+        "least dry radius with collection (um)": radius[collected > 0].min(),
+        "largest (um)": radius[collected > 0].max(),
+        "collection does most from (um)": radius[
+            from_here_on["collection"] > from_here_on["diffusion"]
+        ].min(),
+        "largest dry radius with diffusion (um)": radius[sizes["diffusion"] > 0].max(),
+        "effective activation ratio": summary["effective_activation_ratio"],
+        "collected share of the growth": mean("collected_mass_fraction"),
+        "entrainment height (m)": mean("collection_entrainment_height"),
+        "CPU s": cpu_seconds(folder),
+    }
+
+
+def draw(folders: dict[Path, int]) -> Figure:
+    figure = Figure((11, 3.8), layout="constrained")
+    share, rate, reach = figure.subplots(1, 3)
+    for folder, concentration in folders.items():
+        run, line = la.open_run(folder), {"color": COLORS[concentration], "lw": 1}
+        fraction = la.activation_by_dry_radius(run, SPAN)["collectional_fraction"]
+        share.loglog(1e6 * fraction.index, fraction.where(fraction > 0), ".-", **line)
+        levels = la.activation_by_height(run, SPAN).loc[500:1500]  # higher clouds are too rare
+        rate.plot(levels["collection_rate"] / levels["supersaturated_fraction"], 1e-3 * levels.index, **line)
+        reach.plot(1e6 * levels["largest_diffusion_radius"], 1e-3 * levels.index, **line)
+    share.set(xlabel="dry radius (µm)", ylabel="share of activations by collection")
+    rate.set(xlabel="activations by collection (m⁻³ s⁻¹)", ylabel="height (km)")
+    reach.set(xlabel="largest critical radius passed by diffusion (µm)", ylabel="height (km)")
+    lines = [Line2D([], [], color=color, label=f"{each} aerosols per cm³") for each, color in COLORS.items()]
+    figure.legend(handles=lines, loc="outside upper center", ncols=2, frameon=False)
+    return figure
+
+
+def analyze(home: Path, seeds: range) -> None:
+    folders = {folder_of(home, each, seed): each for seed, each in product(seeds, COLORS)}
+    folders = {folder: each for folder, each in folders.items() if complete(folder)}
+    if not folders:
+        raise SystemExit(f"{home}: has no finished run yet. Give the action `run` first.")
+    print(over_seeds([{"aerosol": folders[each]} | figures_of(each) for each in folders], ["aerosol"]))
+    draw(folders).savefig(home / "activation.png", dpi=100)
+    print(f"The figure is {home / 'activation.png'}. The runs took {cpu_minutes(home):.0f} CPU minutes.")
+
+
+if __name__ == "__main__":
+    given = arguments(__doc__, SIZES, seeds=2)
+    if given.action == "run":
+        run_all(given.out / given.size, given.size, range(1, given.seeds + 1), given.threads)
+    else:
+        analyze(given.out / given.size, range(1, given.seeds + 1))
