@@ -23,12 +23,17 @@ class Surface(Table):
     roughness_length: float = quantity("for Monin-Obukhov drag; 0 for none", "m", 0.0)
     friction_velocity: float = quantity("instead: a fixed stress of this squared", "m/s", 0.0, high=5.0)
     drag_coefficient: float = quantity("instead: a stress of this times |U|^2", "", 0.0, high=0.1)
+    flux_depth: float = quantity(
+        "fluxes and stress fall off by e over this height, as an implicit LES needs; 0: in the lowest cell",
+        "m", 0.0, high=1e3,
+    )  # fmt: skip
 
     @model_validator(mode="after")
     def _one_law_each(self) -> Self:
         for names in (
             ("heat_flux", "heat_coefficient"),
             ("water_flux", "water_coefficient"),
+            ("roughness_length", "flux_depth"),
             ("roughness_length", "friction_velocity", "drag_coefficient"),
         ):
             if len(given := [name for name in names if getattr(self, name)]) > 1:
@@ -43,6 +48,12 @@ class Surface(Table):
     @property
     def exchanges(self) -> bool:
         return bool(self.heat_coefficient or self.water_coefficient)
+
+    def shares(self, faces: np.ndarray) -> np.ndarray:
+        """How the fluxes are dealt out to the levels, from the ground up as far as any gets some."""
+        if not self.flux_depth:
+            return np.ones(1)
+        return -np.diff(np.exp(-faces[:-1] / self.flux_depth), append=0.0)
 
 
 class Forcing(Table):

@@ -48,7 +48,7 @@ class Scalars:
         for row, values in enumerate(start.scalars(case, block, reference)):
             block.fill(self.now[row], values)
 
-        self.ground = ground_of(case, block.grid, reference, base)
+        self.ground = ground_of(case, block, reference, base)
         fixed = np.pad([case.surface.heat_flux, case.surface.water_flux], (0, count - 2))
         self.surface_flux = block.team.put(np.repeat(fixed[:, None], block.columns, axis=1))
         self.large_scales = None

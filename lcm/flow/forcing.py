@@ -15,6 +15,7 @@ from lcm.flow.fluxes import subsiding
 from lcm.flow.nudging import Nudge
 from lcm.flow.radiation import longwave_of, radiate
 from lcm.flow.scalars import QV, THETA, TKE
+from lcm.flow.surface import surface_tendency
 from lcm.physics.constants import HEAT_CAPACITY, LATENT_HEAT
 
 HEAT, WATER = range(2)  # columns of `LargeScales.supplied`
@@ -30,6 +31,7 @@ class _Drive(NamedTuple):
     heating: np.ndarray  # a field, if `radiating`
     radiating: bool
     surface_flux: np.ndarray
+    spreading: np.ndarray  # profile of the tendency, for a unit of flux, that lifts it from the lowest cell
     surface_air: float  # the density at the ground times a column's area
     supplied: np.ndarray
 
@@ -47,7 +49,9 @@ def _force(
             at = level + base
             before, rate = field[at], subsiding(mesh, old[row], at, level, drive.subsidence[level])
             if row <= QV:
-                rate += drive.tendencies[row][level]
+                rate += (
+                    drive.tendencies[row][level] + drive.surface_flux[row, column] * drive.spreading[level]
+                )
             if row == THETA:
                 rate -= drive.sponge[level] * (before - drive.resting_theta[level])
                 if drive.radiating:
@@ -90,6 +94,10 @@ class LargeScales:
         self._fixed, self._start = case.tendency.at(grid.z), (reference.theta - base, reference.qv)
         self._latent = LATENT_HEAT / (HEAT_CAPACITY * reference.exner)
         self._sky = longwave_of(case.radiation, block, reference) if case.radiation.scheme != "none" else None
+        spread, lowest = (
+            surface_tendency(shares, grid, reference.density)
+            for shares in (case.surface.shares(grid.faces), np.ones(1))
+        )
         self.supplied = block.team.zeros((block.columns, 2))
         self._drive = _Drive(
             block.profile(self._fixed, dtype),
@@ -100,6 +108,7 @@ class LargeScales:
             block.fields(1, dtype)[0] if self._sky else sponge,
             self._sky is not None,
             fluxes,
+            block.profile(spread - lowest, dtype),
             float(grid.on_faces(reference.density)[0] * grid.dx * grid.dy),
             self.supplied,
         )

@@ -40,6 +40,7 @@ class Forces(NamedTuple):
     sponge: np.ndarray  # rate at centers, then at faces [1/s]
     resting_wind: np.ndarray
     ground: np.ndarray  # 1 on the lowest level, else 0
+    wall: np.ndarray  # the tendency for a unit of surface stress [1/m]
     lower_share: np.ndarray  # the part of a face's control volume that lies in the cell below
 
 
@@ -193,7 +194,7 @@ def momentum_stage(
             du += subsiding(mesh, u, at, level, forces.subsidence[level]) + forces.push[0][level]
             dv += subsiding(mesh, v, at, level, forces.subsidence[level]) + forces.push[1][level]
         sponge, ground = forces.sponge[0][level], forces.ground[level]
-        wall = ground * mesh.per_dz[level]
+        wall = forces.wall[level]
         du -= sponge * (u[at] - forces.resting_wind[0][level]) + drag_u * wall * (u[at] + forces.frame[0])
         dv -= sponge * (v[at] - forces.resting_wind[1][level]) + drag_v * wall * (v[at] + forces.frame[1])
         dw = (dw - forces.sponge[1][level] * w[at]) * (1.0 - ground)

@@ -39,7 +39,7 @@ class Flow:
         self.halos = Halos(block)
         self._projection = Projection(block, self.halos, dtype, reference.density)
         self._watch = Watch(block, self._mesh, case.flow.scalar_advection)
-        self._forces, self._nudge = start.forces(case, block, dtype), Nudge(case.nudging, block)
+        self._forces, self._nudge = start.forces(case, block, reference, dtype), Nudge(case.nudging, block)
         self._resting_wind = start.wind(case, block.grid, ("u", "v"))
         self.buoyancy = start.buoyancy(block, reference, dtype)
         self.closure = start.closure(case, block, dtype)

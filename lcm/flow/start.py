@@ -11,6 +11,7 @@ from lcm.domain.block import Block
 from lcm.domain.grid import Grid, Reference
 from lcm.flow.closure import Closure
 from lcm.flow.momentum import Buoyancy, Forces, virtual_theta
+from lcm.flow.surface import surface_tendency
 from lcm.physics.constants import EARTH_ROTATION, GRAVITY
 from lcm.physics.subgrid import LEAST_TKE
 
@@ -39,7 +40,7 @@ def sponge_rates(case: LesCase, grid: Grid) -> np.ndarray:
     return np.sin(0.5 * np.pi * depth) ** 2 / case.sponge.timescale
 
 
-def forces(case: LesCase, block: Block, dtype: Any) -> Forces:
+def forces(case: LesCase, block: Block, reference: Reference, dtype: Any) -> Forces:
     grid, rotation = block.grid, (case.forcing.coriolis, 0.0)
     if case.forcing.latitude is not None:
         angle = math.radians(case.forcing.latitude)
@@ -55,6 +56,7 @@ def forces(case: LesCase, block: Block, dtype: Any) -> Forces:
         sponge=block.profile(sponge_rates(case, grid), dtype),
         resting_wind=block.profile(wind(case, grid, ("u", "v")), dtype),
         ground=block.profile(np.ones(1), dtype),
+        wall=block.profile(surface_tendency(case.surface.shares(grid.faces), grid, reference.density), dtype),
         lower_share=block.profile(below / (below + grid.dz), dtype),
     )
 

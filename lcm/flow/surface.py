@@ -7,7 +7,8 @@ import numpy as np
 
 from lcm.case.settings import LesCase
 from lcm.compute.kernels import point, solo_kernel
-from lcm.domain.block import GHOST, Mesh, column_start
+from lcm.compute.lanes import Real
+from lcm.domain.block import GHOST, Block, Mesh, column_start
 from lcm.domain.grid import Grid, Reference
 from lcm.flow.scalars import QV, THETA
 from lcm.physics.air import VAPOR_LIGHTNESS, exner, vapor_at
@@ -21,6 +22,7 @@ _CALM = 0.25  # m/s; in less wind a fixed stress fades, or it would turn the win
 class Ground(NamedTuple):
     frame: tuple[float, float]  # the grid's velocity over it
     height: float  # of the lowest centers
+    shares: np.ndarray  # see `Surface.shares`
     roughness: float  # of these three laws of drag, one at most is not zero
     friction: float
     drag_coefficient: float
@@ -33,13 +35,19 @@ class Ground(NamedTuple):
         return bool(self.roughness or self.friction or self.drag_coefficient)
 
 
-def ground_of(case: LesCase, grid: Grid, reference: Reference, base: float) -> Ground:
+def surface_tendency(shares: np.ndarray, grid: Grid, density: Real) -> np.ndarray:
+    """By level, for a unit of flux at the ground [1/m]."""
+    return np.pad(shares, (0, grid.nz - shares.size)) * grid.on_faces(density)[0] / (density * grid.dz)
+
+
+def ground_of(case: LesCase, block: Block, reference: Reference, base: float) -> Ground:
     table, pressure, sea = case.surface, case.atmosphere.surface_pressure, (0.0, 0.0)
     if table.temperature is not None:
         sea = table.temperature / exner(pressure) - base, float(vapor_at(table.temperature, 0.0, pressure))
     moist = VAPOR_LIGHTNESS / (1.0 + VAPOR_LIGHTNESS * reference.qv[0])
     return Ground(
-        (case.flow.frame[0], case.flow.frame[1]), float(grid.z[0]),
+        (case.flow.frame[0], case.flow.frame[1]), float(block.grid.z[0]),
+        block.team.put(table.shares(block.grid.faces)),
         table.roughness_length, table.friction_velocity, table.drag_coefficient,
         (table.heat_coefficient, table.water_coefficient), sea,
         (float(GRAVITY / reference.theta[0]), float(GRAVITY * moist)),
@@ -48,9 +56,11 @@ def ground_of(case: LesCase, grid: Grid, reference: Reference, base: float) -> G
 
 @point
 def surface_wind(mesh: Mesh, ground: Ground, velocity: np.ndarray, at: int) -> float:
-    """The speed over the ground at the center of a column's lowest cell."""
-    u = 0.5 * (velocity[0][at] + velocity[0][at + mesh.x_stride]) + ground.frame[0]
-    v = 0.5 * (velocity[1][at] + velocity[1][at + mesh.y_stride]) + ground.frame[1]
+    """The speed over the ground of the air that takes the stress; `at` is the column's lowest cell."""
+    u, v = ground.frame
+    for k in range(ground.shares.size):
+        u += 0.5 * ground.shares[k] * (velocity[0][at + k] + velocity[0][at + k + mesh.x_stride])
+        v += 0.5 * ground.shares[k] * (velocity[1][at + k] + velocity[1][at + k + mesh.y_stride])
     return max(math.sqrt(u * u + v * v), _LEAST_WIND)
 
 

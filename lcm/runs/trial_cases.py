@@ -55,6 +55,7 @@ FORCING: dict[str, Any] = {
     "flow.theta_noise": 0.1,
     "surface": {
         "temperature": 294, "heat_coefficient": 5e-3, "water_coefficient": 5e-3, "drag_coefficient": 2e-3,
+        "flux_depth": 10,
     },
     "subsidence": {"z": [0, 100], "w": [0, -0.05], "wind": True},
     "tendency": {"theta": -1e-4, "qv": 1e-7},

@@ -96,8 +96,17 @@ def test_the_bulk_formula_uses_the_wind_over_the_ground(frame):
     assert fluxes["u"] == pytest.approx(-3e-3 * 5 * 3, rel=1e-4)
 
 
-def test_a_fixed_stress_opposes_the_wind():
-    now = fields(stepped(COLUMN | air(u=3, v=-4) | {"surface.friction_velocity": 0.3, "time.step": 0.01}, 1))
+def test_a_surface_flux_with_a_depth_falls_off_exponentially():
+    now = fields(stepped(COLUMN | air() | {"surface": {"heat_flux": 0.1, "flux_depth": 20}}, 5))
+    np.testing.assert_allclose(
+        now["theta"][0, 0] - 300, -0.05 * np.diff(np.exp(-np.arange(31) / 2)), atol=1e-7
+    )
+
+
+@pytest.mark.parametrize("depth", [0, 25])
+def test_a_fixed_stress_opposes_the_wind(depth):
+    surface = {"surface": {"friction_velocity": 0.3, "flux_depth": depth}}
+    now = fields(stepped(COLUMN | air(u=3, v=-4) | surface | {"time.step": 0.01}, 1))
     lost = [1e3 * (start - now[name]).sum() for name, start in (("u", 3), ("v", -4))]
     assert lost == pytest.approx([0.09 * 0.6, -0.09 * 0.8], rel=1e-4)
 
