@@ -59,19 +59,11 @@ def plan(case: Case, ranks: Ranks, threads: int | None, device: str = "cpu") -> 
     return threads or max(1, min(available_cores(), (os.cpu_count() or 1) // sharing))
 
 
-class Simulation:
-    """Runs a case without a run folder, with the same bits as `lcm.run`.
+class _View:
+    """The present state of a model."""
 
-    Under `mpiexec` every rank makes the same calls, and sees its own part of the domain.
-    """
-
-    def __init__(self, case: Case, *, threads: int | None = None, device: str = "cpu") -> None:
-        case = only_les(case, "stepped by lcm.Simulation")
-        threads = plan(case, world(), threads, device)
-        self.case = case
-        self._model = Les(case, world(), threads, device)
-        self._model.start()
-        self._callbacks: list[tuple[Callable[[Simulation], object], float | None]] = []
+    def __init__(self, model: Les) -> None:
+        self.case, self._model = model.case, model
 
     @property
     def time(self) -> float:
@@ -97,6 +89,25 @@ class Simulation:
     def statistics(self) -> dict[str, float]:
         """The present values of the variables of `timeseries.nc`."""
         return {name: float(value) for name, value in diagnostics.timeseries(self._model).items()}
+
+
+class Simulation(_View):
+    """Runs a case without a run folder, with the same bits as `lcm.run`.
+
+    Under `mpiexec` every rank makes the same calls, and sees its own part of the domain.
+    """
+
+    def __init__(self, case: Case, *, threads: int | None = None, device: str = "cpu") -> None:
+        case = only_les(case, "stepped by lcm.Simulation")
+        threads = plan(case, world(), threads, device)
+        super().__init__(Les(case, world(), threads, device))
+        self._model.start()
+        self._callbacks: list[tuple[Callable[[Simulation], object], float | None]] = []
+
+    @property
+    def piggyback(self) -> _View | None:
+        """The rider's `fields`, `particles` and `statistics`, if the case has one."""
+        return _View(self._model.rider) if self._model.rider else None
 
     def add_callback(self, callback: Callable[["Simulation"], object], every: float | None = None) -> None:
         """Call `callback(simulation)` after each step, or after each `every` seconds."""

@@ -116,14 +116,14 @@ def contents(folder):
     return {str(path.relative_to(folder)): value for path, value in found.items()}
 
 
-def assert_same_output(first, second):
+def assert_same_output(first, second, titles=True):
     ours, theirs = contents(first), contents(second)
     assert sorted(ours) == sorted(theirs)
     for name, value in ours.items():
         if isinstance(value, pd.DataFrame):
             pd.testing.assert_frame_equal(value, theirs[name], check_exact=True, obj=name)
         else:
-            xr.testing.assert_identical(value, theirs[name])
+            (xr.testing.assert_identical if titles else xr.testing.assert_equal)(value, theirs[name])
     records = record(first), record(second)
     for key in ("status", "steps", "particle_steps"):
         assert records[0][key] == records[1][key], key

@@ -40,6 +40,10 @@ def paragraph(text: str) -> str:
     return "<p>" + "".join(f"<code>{part}</code>" if n % 2 else part for n, part in enumerate(parts)) + "</p>"
 
 
+def link(target: str, text: str) -> str:
+    return f'<p><a href="{escape(target)}">{escape(text)}</a></p>'
+
+
 def verbatim(text: str, warning: bool = False) -> str:
     """A paragraph of the user's own words."""
     return ('<p class="warning">' if warning else "<p>") + escape(text) + "</p>"

@@ -11,7 +11,15 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from lcm_analysis import cloud_field_page, curves, kinematic_page, page, report_rain, sweep_page
+from lcm_analysis import (
+    cloud_field_page,
+    curves,
+    kinematic_page,
+    page,
+    piggyback_page,
+    report_rain,
+    sweep_page,
+)
 from lcm_analysis.activation import activation_summary
 from lcm_analysis.activation_figures import plot_activation
 from lcm_analysis.conventions import CLOUDY_WATER
@@ -47,6 +55,8 @@ def write_report(path: str | os.PathLike[str]) -> Path:
     else:
         run = open_run(path)
         title, body = run.case["name"], _body(run)
+        if piggyback_page.has_rider(run):
+            write_report(run.path / piggyback_page.RIDER)
     with matplotlib.style.context("default"):  # the margins are made for its fonts
         text = page.document(title, body)
     draft, target = Path(path, ".report.html.draft"), Path(path, "report.html")
@@ -71,6 +81,8 @@ def _body(run: Run) -> Iterator[str]:
 def _les(run: Run) -> Iterator[str]:
     followed = cache(lambda: report_rain.followed_drops(run))
     sections = kinematic_page.parts(run) if run.case.get("model") == "kinematic" else {}
+    if piggyback_page.has_rider(run):
+        sections["Piggybacking"] = piggyback_page.comparison(run)
     if cloud_field_page.is_cloud_field(run):
         sections |= cloud_field_page.parts(run)
     sections |= {
@@ -120,6 +132,9 @@ def _state(run: Run) -> Iterator[str]:
     if info["status"] != "complete":
         state = {"running": "was still under way", "stopped": "was stopped"}.get(info["status"], "failed")
         yield page.verbatim(f"The run {state} at {info['time']:g} s. {info.get('error', '')}".strip(), True)
+    if info.get("rider"):
+        yield page.paragraph("This is a rider: another run's flow carried it, and did not feel it.")
+        yield page.link("../report.html", "The driver's report")
     if replay := info.get("replay"):
         proof = "and was verified to be" if replay["verified"] else "and has not been verified to be"
         yield page.verbatim(f"This is a replay of {replay['source']}, {proof} the same run.")

@@ -6,6 +6,7 @@ import numpy as np
 
 from lcm.case.forcing import Forcing, Nudging, Radiation, Sponge, Subsidence, Surface, Tendency
 from lcm.case.keys import Refusal, Table, key, quantity
+from lcm.case.piggyback import Piggyback
 from lcm.case.settings import COURANT_LIMITS, LesCase
 from lcm.case.tables import AdaptiveTime, Atmosphere, Bubble, FlowTable, ParticlesTable
 from lcm.domain.grid import Grid
@@ -66,6 +67,7 @@ class WithoutDynamics(LesCase):
     nudging: ClassVar[Nudging] = Nudging()  # type: ignore[misc]
     radiation: ClassVar[Radiation] = Radiation()  # type: ignore[misc]
     sponge: ClassVar[Sponge] = Sponge()  # type: ignore[misc]
+    piggyback: ClassVar[Piggyback] = Piggyback()  # type: ignore[misc]
 
 
 class KinematicCase(WithoutDynamics):

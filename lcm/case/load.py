@@ -20,6 +20,7 @@ from lcm.case.cloud_edge import CloudEdgeCase
 from lcm.case.keys import Refusal, Table
 from lcm.case.kinematic import KinematicCase
 from lcm.case.parcel import ParcelCase
+from lcm.case.piggyback import rider_settings
 from lcm.case.sectional import SectionalCase
 from lcm.case.settings import LesCase
 from lcm.domain.grid import Grid
@@ -68,11 +69,18 @@ def load_settings(kind: type[Kind], settings: Iterable[tuple[str, Any]], grid: G
 
 def _validated(kind: type[Kind], raw: dict[str, Any], grid: Grid | None = None) -> Kind:
     try:
-        return kind.model_validate(raw, context=grid)
+        case = kind.model_validate(raw, context=grid)
     except ValidationError as error:
         faults = error.errors()
         first = min(faults, key=lambda fault: fault["type"] != "extra_forbidden")  # a typo causes the rest
         raise InputError(_explain(first, kind)) from None
+    if isinstance(case, LesCase) and case.piggyback.rides:
+        settings = rider_settings(case.model_dump(exclude_none=True), case.piggyback)
+        try:
+            _validated(kind, settings)
+        except InputError as error:
+            raise InputError(f"piggyback.{error}") from None
+    return case
 
 
 def parse_setting(text: str) -> tuple[str, Any]:
@@ -191,7 +199,7 @@ def _explain(fault: Any, case: type[Case]) -> str:
         if cause
         else fault["msg"].replace("Input should be", "give").replace(" after validation", "")
     )
-    if fault["type"] == "model_type":
+    if fault["type"] in ("model_type", "dict_type"):
         advice = f"give a table, as in [{dotted}]"
     elif fault["type"] == "list_type":
         tables = dotted in ("aerosol", "injection")

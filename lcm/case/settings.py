@@ -12,6 +12,7 @@ from lcm.case.collision import Collision
 from lcm.case.forcing import Forcing, Nudging, Radiation, Sponge, Subsidence, Surface, Tendency
 from lcm.case.ids import ID_LIMIT, Numbering, first_serials
 from lcm.case.keys import Refusal, key
+from lcm.case.piggyback import Piggyback, rider_settings
 from lcm.case.tables import (
     AdaptiveTime,
     Atmosphere,
@@ -76,6 +77,7 @@ class LesCase(base.Case):
     output: Output = Output()
     history: History = History()
     events: Events = Events()
+    piggyback: Piggyback = Piggyback()
 
     @model_validator(mode="before")
     @classmethod
@@ -106,6 +108,12 @@ class LesCase(base.Case):
         return hydrostatic(
             grid, self.atmosphere.surface_pressure, self.atmosphere.at, self.flow.equations == "anelastic"
         )
+
+
+def rider_of(case: LesCase) -> LesCase | None:
+    if not case.piggyback.rides:
+        return None
+    return LesCase.model_validate(rider_settings(case.model_dump(exclude_none=True), case.piggyback))
 
 
 def grid_of(case: LesCase) -> Grid:

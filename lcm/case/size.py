@@ -6,7 +6,7 @@ from pathlib import Path
 
 import psutil
 
-from lcm.case.settings import LesCase, carried_names, filled_levels, grid_of, has_particles
+from lcm.case.settings import LesCase, carried_names, filled_levels, grid_of, has_particles, rider_of
 from lcm.domain.clock import ticks
 from lcm.domain.grid import Grid
 from lcm.errors import InputError
@@ -64,6 +64,9 @@ def size_of(case: LesCase) -> Size:
     disk = writes(output.fields) * cells * (8 + 15 * real) + writes(output.snapshots) * 60 * particles
     disk += writes(case.history.every) * 190 * tracked + writes(output.profiles) * 8 * (20 * grid.nz + 312)
     disk += min(writes(output.checkpoint), 3.0) * (each * particles + (32 + (9 + carried) * real) * cells)
+    if rider := rider_of(case):  # counted as a whole run, although it shares the wind
+        more = size_of(rider)
+        particles, memory, disk = particles + more.particles, memory + more.memory, disk + more.disk
     return Size(cells, particles, math.ceil(round(end / case.time.step, 6)), memory, disk)
 
 

@@ -169,12 +169,12 @@ def replay(
         seconds("--walltime", walltime),
     )
     with show_progress() as progress:
-        lcm.replay(
+        traced = lcm.replay(
             folder, out, largest=largest, ids=picked, ancestors=ancestors, every=interval, threads=threads,
             overwrite=overwrite, walltime=limit, progress=progress,
         )  # fmt: skip
     _say(f"Verified: this is the same run as {folder}, bit for bit.")
-    _say(f"The report is {out.resolve() / 'report.html'}")
+    _say(f"The report is {traced.resolve() / 'report.html'}")
 
 
 @app.command()

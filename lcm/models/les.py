@@ -1,16 +1,19 @@
 """The large-eddy simulation, or the kinematic model, coupled both ways to its microphysics."""
 
+from typing import Any
+
 import numpy as np
 
 from lcm.bulk.scheme import Bulk
 from lcm.case.kinematic import KinematicCase
-from lcm.case.settings import LesCase, carried_names, grid_of, has_particles
+from lcm.case.settings import LesCase, carried_names, grid_of, has_particles, rider_of
 from lcm.compute.threads import Team
 from lcm.compute.timers import Timers
 from lcm.domain.block import Block
 from lcm.domain.clock import Clock, ticks
 from lcm.domain.ranks import Ranks
 from lcm.errors import UnstableError
+from lcm.flow.carrying import Scalars
 from lcm.flow.closure import VISCOSITY
 from lcm.flow.prescribed import PrescribedFlow
 from lcm.flow.scalars import QV, THETA, TKE
@@ -33,6 +36,8 @@ def team_on(device: str, threads: int, ranks: Ranks) -> Team:
 
 
 class Les:
+    """`rider` is the piggybacking model, which `start` and `step` take along."""
+
     def __init__(self, case: LesCase, ranks: Ranks, threads: int, device: str = "cpu") -> None:
         self.case, self.clock, self.timers = case, Clock(ticks(case.time.step)), Timers()
         self.block = block = Block(grid_of(case), ranks, team_on(device, threads, ranks))
@@ -42,6 +47,12 @@ class Les:
             if isinstance(case, KinematicCase)
             else Flow(case, block, reference, self.timers)
         )
+        self._equip()
+        settings = rider_of(case)
+        self.rider: Rider | None = Rider(settings, self) if settings else None
+
+    def _equip(self) -> None:
+        case, block, reference = self.case, self.block, self.reference
         self.population = Population(case, block, reference, self.timers) if has_particles(case) else None
         self.bulk = Bulk(case, block, reference) if carried_names(case) else None
         self._scheme: Scheme | None = None
@@ -77,7 +88,8 @@ class Les:
 
     def start(self) -> None:
         """Collective: finish the state at time zero. A run that is resumed has no need to."""
-        self._release_if_due()
+        for model in filter(None, (self, self.rider)):
+            model._release_if_due()
         self.flow.refresh()
 
     def step(self) -> None:
@@ -95,6 +107,12 @@ class Les:
                 f"Try {advice}a shorter time.step than {time.step:g} s."
             ) from None
         clock.tick()
+        for model in filter(None, (self, self.rider)):
+            model._follow_flow()
+        flow.refresh()
+
+    def _follow_flow(self) -> None:
+        flow, clock = self.flow, self.clock
         if self.population and self.released:
             self.particle_steps += int(self.population.store.rows.count.sum())
         if self._scheme and (self.released or self.bulk):
@@ -105,10 +123,31 @@ class Les:
             self._scheme.advance(self.air, self.carried, eddies, clock)
             self._scheme.condense(self.air, self.carried, clock)
         self._release_if_due()
-        flow.refresh()
 
     def _release_if_due(self) -> None:
         if self.population and not self.released and self.clock.reached(self.case.particles.start):
             with self.timers("release"):
                 self.population.release(self.air, self.clock)
             self.released = True
+
+
+class _RidersFlow(Flow):
+    """The driver's flow as a rider sees it: the scalars are the rider's, and all else is the driver's."""
+
+    def __init__(self, flow: Flow, own: Scalars) -> None:
+        self._flow, self.own = flow, own
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._flow, name)
+
+
+class Rider(Les):
+    """A model in another's flow (Grabowski 2014). It is read like any other, and only its driver steps it."""
+
+    def __init__(self, case: LesCase, driver: Les) -> None:
+        self.case, self.clock, self.timers, self.rider = case, driver.clock, Timers(), None
+        self.block, self.reference, flow = driver.block, driver.reference, driver.flow
+        assert isinstance(flow, Flow)
+        flow.riders.append(Scalars(case, self.block, self.reference, flow.halos, flow.closure.eddy))
+        self.flow = _RidersFlow(flow, flow.riders[-1])
+        self._equip()

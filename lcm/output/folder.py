@@ -35,6 +35,7 @@ _OWN = (
 )  # fmt: skip
 _FOLDERS = (*_LOGS, "events", "fields", "checkpoints", "history_by_id")
 KEPT_CHECKPOINTS = 2
+RIDER = "piggyback"
 
 
 def step_of(path: Path) -> int:
@@ -48,7 +49,15 @@ class RunFolder:
         self.path = path
         self._lock: int | None = None
 
-    def claim_new(self, overwrite: bool) -> None:
+    @property
+    def rider(self) -> "RunFolder":
+        """It is under this folder's lock."""
+        return RunFolder(self.path / RIDER)
+
+    def is_riders(self) -> bool:
+        return self._is_run() and self.read_record().get("rider", False)
+
+    def claim_new(self, overwrite: bool, with_rider: bool = False) -> None:
         """Lock the folder for a new run. Overwriting removes a run's own files and no others."""
         try:
             self.path.mkdir(parents=True, exist_ok=True)
@@ -60,19 +69,34 @@ class RunFolder:
                 raise InputError(
                     f"{self.path}: is not empty. Choose another --out{resume}, or add --overwrite."
                 )
-            if not self._is_run() and (taken := self._find(_OWN)):
+            if self.is_riders():
                 raise InputError(
-                    f"{taken[0]}: is in the way, and no run wrote it. Move it, or choose another --out."
+                    f"{self.path}: is part of the run in the folder above. Choose another --out."
+                )
+            taken, rider = [] if self._is_run() else self._find(_OWN), self.rider
+            if with_rider and not rider.is_riders():
+                taken += [rider.path] if rider.path.is_file() else rider._find(_OWN)
+            if taken:
+                raise InputError(
+                    f"{taken[0]}: is in the way, and no run in this folder wrote it. Move it, or choose "
+                    "another --out."
                 )
             self.claim()
-            self._remove(self._find(_OWN))
-            for name in _FOLDERS:
-                with contextlib.suppress(OSError):  # it is missing, or holds something of the user's
-                    (self.path / name).rmdir()
+            if rider.is_riders():
+                rider._clear()
+                with contextlib.suppress(OSError):
+                    rider.path.rmdir()
+            self._clear()
         except OSError as error:
             raise InputError(
                 f"{self.path}: cannot hold a run ({error.strerror}). Choose another --out."
             ) from None
+
+    def _clear(self) -> None:
+        self._remove(self._find(_OWN))
+        for name in _FOLDERS:
+            with contextlib.suppress(OSError):  # it is missing, or holds something of the user's
+                (self.path / name).rmdir()
 
     def claim(self) -> None:
         """Take the lock. The system lets go of it when the process ends, however it ends."""
@@ -131,6 +155,9 @@ class RunFolder:
 
     def prune_checkpoints(self) -> None:
         self._remove(self.checkpoints()[KEPT_CHECKPOINTS:])
+        if (rider := self.rider).is_riders():
+            kept = [path.name for path in self.checkpoints()]
+            rider._remove([path for path in rider.checkpoints() if path.name not in kept])
 
     def rewind(self, step: int) -> None:
         """Remove what was written after a step, since it will be written again. Step -1 is before all."""

@@ -24,7 +24,7 @@ _NODES = 2**16  # of the quadrature over the spectrum
 # Nothing is ever taken away, so making up for chance would heap up aerosol. A shortfall counts only beyond
 # this many standard deviations of the count, or beyond this share.
 _DEVIATIONS, _MOST_SLACK = 2.0, 0.5
-_FULL = 2.0**36  # what a class with its starting number adds up to
+_FULL = 2.0**44  # what a class with its starting number adds up to
 _HOW_MANY, _WHICH, _KEPT = 2, 3, 4  # draws of Purpose.AEROSOL; the release has the first two
 
 
@@ -32,13 +32,15 @@ _HOW_MANY, _WHICH, _KEPT = 2, 3, 4  # draws of Purpose.AEROSOL; the release has 
 def _count(
     column: int, worker: int, rows: Rows, edges: np.ndarray, scales: np.ndarray, sums: np.ndarray
 ) -> None:
-    """By level and class. The weights add as integers, so in any order."""
+    """By level and class: the weights and their squares. They add as integers, so in any order."""
     for k in each(0, scales.shape[0]):
         for slot in range(rows.first[column, k], rows.first[column, k] + rows.count[column, k]):
             size = 0
             for edge in range(edges.size):
                 size += 1 if rows.wide[DRY, slot] >= edges[edge] else 0
-            sums[worker, k, size] += np.int64(min(rows.wide[WEIGHT, slot] * scales[k, size], _FULL))
+            share = min(rows.wide[WEIGHT, slot] * scales[k, size], 1.0)
+            sums[worker, 0, k, size] += np.int64(_FULL * share)
+            sums[worker, 1, k, size] += np.int64(_FULL * share * share)
 
 
 class Replenisher:
@@ -51,42 +53,36 @@ class Replenisher:
             store.block.grid,
             store.block.team,
         )
-        self._levels = levels = filled_levels(case, grid)
-        volume = grid.volume[:levels, None]
-        self._edges, number, squares = self._classes(air_mass[:levels, None] / volume)
-        self._present = number > 0.0
-        number = np.where(self._present, number, 1.0)
-        self._slack = np.minimum(_DEVIATIONS * np.sqrt(squares / grid.columns) / number, _MOST_SLACK)
-        self._tables = team.put((self._edges, _FULL / (number * volume * grid.columns)))
-        self._sums = team.zeros((team.size, *number.shape), np.int64)
+        volume = grid.volume[: filled_levels(case, grid), None]
+        self._edges, concentration = self._classes(air_mass[: volume.size, None] / volume)
+        self._present = concentration > 0.0
+        number = np.where(self._present, concentration, 1.0) * volume * grid.columns
+        self._tables = team.put((self._edges, 1.0 / number))
+        self._sums = team.zeros((team.size, 2, *number.shape), np.int64)
 
-    def _classes(self, density: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Their edges in cubed radius; by level, the sums of a cell's concentrations and of their squares."""
-        settings = self._case.particles
-        each_one = -(-_NODES // settings.per_cell)
-        nodes = np.arange(each_one * settings.per_cell)
-        index, chance = nodes % settings.per_cell, (nodes + 0.5) / nodes.size
+    def _classes(self, density: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Their edges in cubed radius, and by level their concentrations at the release."""
+        per_cell = self._case.particles.per_cell
+        each_one, classes = -(-_NODES // per_cell), min(_CLASSES, per_cell)
+        nodes = np.arange(each_one * per_cell)
+        index, chance = nodes % per_cell, (nodes + 0.5) / nodes.size
         # A particle's concentration is either fixed or in proportion to the density.
         radius, _, fixed = self._spectrum.draw(index, chance, np.zeros(nodes.size))
         varying = self._spectrum.draw(index, chance, np.ones(nodes.size))[2] - fixed
-        classes = min(_CLASSES, settings.per_cell)
         edges = np.unique(np.sort(radius**3)[np.arange(1, classes) * nodes.size // classes]) * (1.0 - 1e-9)
         size = np.searchsorted(edges, radius**3, "right")
-
-        def total(power: int) -> np.ndarray:
-            sums = [np.bincount(size, part**power, edges.size + 1) for part in (fixed, varying)]
-            return (sums[0] + sums[1] * density**power) / each_one
-
-        return edges, total(1), total(2) * (4.0 / 3.0 if settings.random_weights else 1.0)
+        fixed, varying = (np.bincount(size, part, edges.size + 1) / each_one for part in (fixed, varying))
+        return edges, fixed + varying * density
 
     def _wanted(self, elapsed: float) -> np.ndarray:
         """Collective: by level and class, the share of the starting number that is to be added."""
         block, timescale = self._store.block, self._case.replenishing.timescale
         self._sums[...] = 0
         _count(block.team, block.columns, self._store.rows, *self._tables, self._sums)
-        left = block.ranks.count(block.team.get(self._sums.sum(axis=0))) / _FULL
+        left, squares = block.ranks.count(block.team.get(self._sums.sum(axis=0))) / _FULL
         share = -math.expm1(-elapsed / timescale) if timescale else 1.0
-        return share * np.maximum(1.0 - self._slack - left, 0.0) * self._present
+        slack = np.minimum(_DEVIATIONS * np.sqrt(squares), _MOST_SLACK)
+        return share * np.maximum(1.0 - slack - left, 0.0) * self._present
 
     def draw(self, clock: Clock) -> Newcomers | None:
         """Collective, when a round is due. None if no level is short."""

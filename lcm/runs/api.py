@@ -16,9 +16,10 @@ from lcm.errors import InputError, RunError
 from lcm.models.les import Les
 from lcm.output.atomic import write_text
 from lcm.output.folder import RunFolder
+from lcm.runs.books import new_record
 from lcm.runs.failure import all_or_none
 from lcm.runs.quick import run_quick
-from lcm.runs.runner import Progress, Runner, new_record
+from lcm.runs.runner import Progress, Runner
 from lcm.runs.stopping import Stopper
 from lcm.simulation import only_les, plan
 
@@ -66,7 +67,7 @@ def begin(
     folder = RunFolder(Path("runs", case.name) if out is None else Path(out))
 
     def prepare() -> None:
-        folder.claim_new(overwrite)
+        folder.claim_new(overwrite, only_les(case, "run").piggyback.rides)
         write_text(folder.path / "case.toml", case_text(case))
         folder.write_record(record | {"device": device})
 
@@ -111,7 +112,9 @@ def carry_on(
             )
 
     def reopen() -> tuple[dict[str, Any], Case]:
-        home.read_record()
+        if home.read_record().get("rider"):
+            driver = home.path.resolve().parent
+            raise InputError(f"{home.path}: is a rider, and goes on with its driver: lcm resume {driver}")
         home.claim()
         return home.read_record(), load_case(home.path / "case.toml")
 

@@ -12,7 +12,8 @@ from lcm.models.result import Result
 from lcm.output.atomic import write_text
 from lcm.output.folder import RunFolder
 from lcm.output.netcdf import write_dataset
-from lcm.runs.runner import Progress, new_record
+from lcm.runs.books import new_record
+from lcm.runs.runner import Progress
 from lcm.runs.stopping import Stopper
 
 # Each has `simulate(case, tick) -> Result`, and is imported only when it is needed.

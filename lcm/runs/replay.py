@@ -13,7 +13,7 @@ from lcm.case.settings import LesCase, has_particles, unknown_ids
 from lcm.domain.clock import ticks
 from lcm.domain.ranks import world
 from lcm.errors import InputError
-from lcm.output.folder import RunFolder
+from lcm.output.folder import RIDER, RunFolder
 from lcm.runs.api import Options, PathLike, begin
 from lcm.runs.failure import all_or_none
 from lcm.runs.runner import Progress
@@ -37,7 +37,8 @@ def replay(
 
     A clone's forebears are always tracked with it; `ancestors` adds every particle that gave them water.
     Rows are `every` seconds apart, by default `time.step`. The state is compared with the first run's as it
-    goes, and `RunError` is raised if it differs. It runs on the first run's device.
+    goes, and `RunError` is raised if it differs. It runs on the first run's device. A rider's folder is
+    replayed with its driver, into the folder `piggyback` of `out`, which is returned.
     See `run` for the rest.
     """
     source = Path(folder)
@@ -61,25 +62,24 @@ def replay(
         )
         history = {"sample": 0.0, "ids": _with_kin(source, case, picked, ancestors)}
         end = record.get("digest_time", max(map(int, digests)) * ticks(case.time.step) / 1e9)
-        changes = {
-            "history": history | {"every": every or case.time.step},
-            "output.snapshots": 0,
-            "time.end": end,
-        }
-        return (
-            load_case(case, changes),
-            device,
-            {
-                "source": str(source),
-                "picked": picked,
-                "verified": False,
-                "digests": digests,
-            },
-        )
+        history |= {"every": every or case.time.step}
+        changes: dict[str, Any] = {"output.snapshots": 0, "time.end": end}
+        proof = {"source": str(source), "picked": picked, "verified": False, "digests": digests}
+        if not record.get("rider"):
+            alone: dict[str, Any] = {"piggyback": {}} if case.piggyback.rides else {}
+            return load_case(case, changes | alone | {"history": history}), device, proof
+        driver = source.resolve().parent
+        if Path(out).resolve() == driver:
+            raise InputError(f"{out}: is the run to be replayed. Choose another --out.")
+        changes["piggyback.history"] = history | {"region": {}, "radius": 0.0}
+        both = {"source": str(driver), "verified": False, "rider": proof}
+        both["digests"] = RunFolder(driver).read_record().get("digests", {})
+        return load_case(driver / "case.toml", changes), device, both
 
     with all_or_none(world()):
         case, device, proof = world().from_root(prepare)
-    return begin(case, out, Options(threads, walltime, progress, device), overwrite, proof)
+    made = begin(case, out, Options(threads, walltime, progress, device), overwrite, proof)
+    return made / RIDER if "rider" in proof else made
 
 
 def _largest(source: Path, count: int) -> list[int]:

@@ -42,7 +42,7 @@ class Agreement(NamedTuple):
 
 
 def _variables(folder: Path) -> Iterator[tuple[str, np.ndarray]]:
-    for path in sorted([*folder.glob("*.nc"), *folder.glob("fields/*.nc")]):
+    for path in sorted(folder.rglob("*.nc")):
         for name, values in xr.load_dataset(path).drop_vars(_SIGNS, errors="ignore").items():
             yield f"{name} in {path.relative_to(folder)}", values.to_numpy()
     for path in sorted({part.parent for part in folder.glob("*/**/*.parquet")}):

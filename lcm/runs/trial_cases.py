@@ -83,6 +83,6 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "average impact": _SEEDED | {"collision.algorithm": "average_impact", "events": {"collision": False}},
     "kessler": FORCING
     | {"microphysics.scheme": "kessler", "flow.scalar_advection": "mpdata", "flow.closure": "smagorinsky"},
-    "two moments": {"microphysics.scheme": "two_moment"},
+    "two moments": {"microphysics.scheme": "two_moment", "piggyback.microphysics.scheme": "kessler"},
 }
 SHOWERS = {name: _SHOWER | changes for name, changes in _OPTIONS.items()}

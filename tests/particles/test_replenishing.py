@@ -41,15 +41,14 @@ def test_empty_levels_get_the_cases_spectrum_back_as_haze_with_water_from_the_va
     above = 1024 * 32 + 3
     assert unknown_ids(les.case, [*new.index[::50], above]) == [above]
 
-    # Each class holds 1024 particles on a level, and may stay two standard deviations of chance short.
     for level, drops in new.groupby(new.z // 300):
         numbers = np.array([125e6, 65e6 * les.reference.density[int(level)] / 1.225])
         for least in (0.0, 0.035e-6, 0.1e-6):
             shares = [
                 norm.sf(np.log((least or 1e-12) / mode["radius"]) / np.log(mode["sigma"])) for mode in MODES
             ]
-            found = drops.weight[drops.dry >= least**3].sum() / (160 * 160 * 300)
-            assert 0.85 < found / (numbers @ shares) < 1.0
+            found = drops.weight[drops.dry >= least**3] / (160 * 160 * 300)
+            assert found.sum() == approx(numbers @ shares, abs=3 * np.sqrt(found @ found))
 
     pressure, qv = les.reference.pressure[0], 0.006
     humidity = pressure * qv / (qv + MOLAR_MASS_RATIO) / saturation_pressure(les.reference.temperature[0])
@@ -67,7 +66,7 @@ def test_a_shortfall_decays_at_the_set_rate_and_only_the_lost_sizes_and_levels_a
     large = [drops.query("10 <= z < 20 and dry > 0.16e-6**3") for drops in (new, start)]
     share = large[0].weight.sum() / large[1].weight.sum()
     error = np.sqrt((large[0].weight ** 2).sum()) / large[1].weight.sum()
-    assert share == approx((1 - np.exp(-1)) * (1 - 0.07), abs=3 * error)  # the slack is about 7 %
+    assert share == approx((1 - np.exp(-1)) * (1 - 0.04), abs=3 * error)  # chance grows to 6 %
 
 
 def test_chance_alone_adds_next_to_nothing():
