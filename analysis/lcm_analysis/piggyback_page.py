@@ -52,9 +52,16 @@ def _flat(value: object, dotted: str = "") -> dict[str, str]:
 
 
 def _draw(run: Run, rider: Run) -> Figure:
+    """What is zero throughout is left out."""
     both = {"driver": run.timeseries, "rider": rider.timeseries}
-    figure, axes = style.panels(2, 3, 1.9, top=0.35)
-    for panel, (name, quantity) in zip(axes, _SERIES.items(), strict=True):
+    names = [name for name in _SERIES if any(series[name].to_numpy().any() for series in both.values())]
+    names = names or ["liquid_water_path"]
+    columns = 2 if len(names) == 4 else min(len(names), 3)
+    figure, axes = style.panels(-(-len(names) // columns), columns, 1.9, top=0.35)
+    for panel in axes[len(names) :]:
+        panel.remove()
+    for panel, name in zip(axes, names, strict=False):
+        quantity = _SERIES[name]
         for (label, series), color, line in zip(both.items(), (BLUE, ORANGE), ("-", "--"), strict=True):
             values = series[name].to_numpy() * quantity.scale
             values = np.where(np.isfinite(values) & values.any(), values, np.nan)
