@@ -1,8 +1,9 @@
 """Three comparisons with PALM, and the water budget of the whole bubble run.
 
-    python tools/validate_palm.py [dry] [moist] [cbl] [water]
+    python tools/validate_palm.py [dry] [moist] [cbl] [water] [import_dry] [import_moist] [import_cbl]
 
-Prints each figure beside its tolerance, and exits with 1 if any is missed. All four take about ten minutes.
+Prints each figure beside its tolerance, and exits with 1 if any is missed. All take about twelve minutes.
+The last three run what `lcm import` makes of PALM's own parameter files.
 """
 
 import sys
@@ -15,6 +16,7 @@ import pandas as pd
 import xarray as xr
 
 import lcm
+from lcm.palm.convert import import_palm
 from lcm.physics.constants import GRAVITY
 
 Check = tuple[str, float, float]  # what, its departure from the reference, and the tolerance
@@ -33,29 +35,38 @@ def reference(name: str) -> pd.DataFrame:
     return pd.read_csv(Path(__file__).parent / "reference" / f"palm_{name}.csv", comment="#", index_col=0)
 
 
-def series(overrides: dict, every: float = 60.0) -> pd.DataFrame:
-    simulation, rows = lcm.Simulation(lcm.load_case("bubble", overrides)), {}
+def imported(name: str) -> lcm.Case:
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "case.toml")
+        path.write_text(import_palm(Path(__file__).parent / "reference" / f"palm_{name}_p3d")[0], "utf-8")
+        return lcm.load_case(path)
+
+
+def series(overrides: dict, every: float = 60.0, case: str | lcm.Case = "bubble") -> pd.DataFrame:
+    simulation, rows = lcm.Simulation(lcm.load_case(case, overrides)), {}
     rows[0.0] = simulation.statistics
     simulation.add_callback(lambda now: rows.update({now.time: now.statistics}), every)
     simulation.run()
     return pd.DataFrame(rows).T
 
 
-def dry() -> Iterator[Check]:
-    ours = series(AS_PALM | {"microphysics.scheme": "none", "flow.velocity_noise": 0, "time.end": 900})
+def dry(case: lcm.Case | None = None) -> Iterator[Check]:
+    changes = AS_PALM | {"microphysics.scheme": "none", "flow.velocity_noise": 0, "time.end": 900}
+    ours = series({}, case=case) if case else series(changes)
     error = (ours.w_max / reference("bubble_dry").w_max_m_s - 1.0).abs()
     yield "dry bubble: w_max to 480 s, relative", error.loc[:480].max(), 0.03
     yield "dry bubble: w_max to 900 s, relative", error.max(), 0.06
 
 
-def moist() -> Iterator[Check]:
+def moist(case: lcm.Case | None = None) -> Iterator[Check]:
     particles = {
         "aerosol": [{"concentration": "70 cm^-3", "radius": "0.01 um"}],
         "particles.start": 300,
         "condensation.solute": False,
         "collision.fall_speed": "rogers",
     }
-    ours, palm = series(AS_PALM | particles | {"time.end": 1080}).loc[720:], reference("bubble_moist")
+    changes = {"time.end": 1080} | ({} if case else AS_PALM | particles)
+    ours, palm = series(changes, case=case or "bubble").loc[720:], reference("bubble_moist")
     error = 1e3 * ours.liquid_water_path / palm.liquid_water_path_g_m2 - 1.0
     yield "moist bubble: water path, 720 to 1080 s, relative", error.abs().max(), 0.2
     yield "moist bubble: cloud top, 720 to 1080 s [m]", (ours.cloud_top - palm.cloud_top_m).abs().max(), 150.0
@@ -67,8 +78,9 @@ def _boundary_layer(flux: pd.Series, variance: pd.Series) -> np.ndarray:
     return np.array([depth, flux.min() / 0.1, variance.max() / (GRAVITY / 300.0 * 0.1 * depth) ** (2 / 3)])
 
 
-def cbl() -> Iterator[Check]:
-    case = lcm.load_case("dry_cbl", {"flow.scalar_advection": "ws5", "output.profiles": 12})
+def cbl(case: lcm.Case | None = None) -> Iterator[Check]:
+    changes = {"flow.scalar_advection": "ws5", "output.profiles": 12, "output.fields": 600}
+    case = lcm.load_case(case or "dry_cbl", changes)
     with tempfile.TemporaryDirectory() as folder:
         mean = xr.load_dataset(lcm.run(case, folder) / "profiles.nc").sel(time=slice(3000, 3600)).mean("time")
     ours = _boundary_layer(mean.theta_flux.to_series(), mean.w_variance.to_series())
@@ -95,6 +107,9 @@ def water() -> Iterator[Check]:
 
 def main() -> None:
     comparisons, missed = {"dry": dry, "moist": moist, "cbl": cbl, "water": water}, False
+    comparisons["import_dry"] = lambda: dry(imported("bubble_dry"))
+    comparisons["import_moist"] = lambda: moist(imported("bubble_moist"))
+    comparisons["import_cbl"] = lambda: cbl(imported("cbl"))
     if not set(sys.argv[1:]) <= set(comparisons):
         sys.exit(__doc__)
     for name in sys.argv[1:] or comparisons:

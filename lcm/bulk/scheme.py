@@ -32,7 +32,7 @@ class Bulk:
         self._crossing = block.profile(self._speedup / block.grid.dz, np.float64)
         self._fastest = _FASTEST * float(self._crossing.max())
         if self._numbered:
-            modes = case.aerosol
+            modes = [part for mode in case.aerosol for part in mode.lognormals()]
             self._nuclei = two_moment.Nuclei(
                 block.team.put(np.array([max(mode.kappa, 1e-6) * mode.radius**3 for mode in modes])),
                 block.team.put(np.array([max(math.log(mode.sigma), 1e-6) for mode in modes])),

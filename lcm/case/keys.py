@@ -1,10 +1,10 @@
 """The building blocks of the settings: a table, and keys that know their unit, range and meaning."""
 
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator
 
-from lcm.case.units import to_si
+from lcm.readers.units import to_si
 
 
 class Refusal(ValueError):
@@ -38,15 +38,22 @@ class Table(BaseModel):
     @field_validator("*", mode="before")
     @classmethod
     def _in_si(cls, value: Any, info: ValidationInfo) -> Any:
-        rule: Any = cls.model_fields[str(info.field_name)].json_schema_extra
+        field = cls.model_fields[str(info.field_name)]
+        if any(get_origin(kind) is Literal for kind in (field.annotation, *get_args(field.annotation))):
+            return [_lower(item) for item in value] if isinstance(value, list) else _lower(value)
+        rule: Any = field.json_schema_extra
         if not rule or value is None:
             return value
         return (
-            [_checked(item, **rule) for item in value] if isinstance(value, list) else _checked(value, **rule)
+            [checked(item, **rule) for item in value] if isinstance(value, list) else checked(value, **rule)
         )
 
 
-def _checked(value: object, unit: str, low: float, high: float, slip: str) -> float:
+def _lower(choice: object) -> object:
+    return choice.lower() if isinstance(choice, str) else choice
+
+
+def checked(value: object, unit: str, low: float, high: float, slip: str) -> float:
     number = to_si(value, unit)
     if not low <= number <= high:
         span = f"at least {low:g}" if high >= 1e30 else f"from {low:g} to {high:g}"

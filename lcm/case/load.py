@@ -1,11 +1,9 @@
 """Reads a case from TOML, applies overrides, and turns any fault into one message."""
 
-import codecs
 import copy
 import difflib
 import os
 import re
-import tomllib
 from collections.abc import Iterable, Iterator, Mapping
 from importlib.resources import files
 from pathlib import Path
@@ -17,14 +15,17 @@ from pydantic import ValidationError
 from lcm.case.base import Case
 from lcm.case.box import BoxCase
 from lcm.case.cloud_edge import CloudEdgeCase
+from lcm.case.files import Files, anchor
 from lcm.case.keys import Refusal, Table
 from lcm.case.kinematic import KinematicCase
 from lcm.case.parcel import ParcelCase
 from lcm.case.piggyback import rider_settings
 from lcm.case.sectional import SectionalCase
 from lcm.case.settings import LesCase
+from lcm.case.toml_text import DEEPEST, parse_toml, too_deep
 from lcm.domain.grid import Grid
 from lcm.errors import InputError
+from lcm.readers.text import read_text
 
 # Each model's case type, and a ready case that serves as its example.
 MODELS: dict[str, tuple[type[Case], str]] = {
@@ -36,7 +37,7 @@ MODELS: dict[str, tuple[type[Case], str]] = {
     "box": (BoxCase, "box_golovin"),
 }
 Kind = TypeVar("Kind", bound=Case)
-_LARGEST_FILE = 2**26  # bytes; room for millions of history.ids
+_LONGEST_LIST = 10**7
 
 
 def ready_cases() -> dict[str, str]:
@@ -50,29 +51,52 @@ def load_case(source: str | os.PathLike[str] | Case, overrides: Mapping[str, Any
 
     Raises `InputError`, which names the key at fault.
     """
+    return load_with_files(source, overrides)[0]
+
+
+def load_with_files(
+    source: str | os.PathLike[str] | Case, overrides: Mapping[str, Any] | None = None
+) -> tuple[Case, Files]:
+    """The case, and what was understood of the files that it names."""
     raw = source.model_dump(exclude_none=True) if isinstance(source, Case) else _read(source)
-    for dotted, value in (overrides or {}).items():
-        _override(raw, dotted, _plain(value))
+    found = _apply(raw, list((overrides or {}).items()))
     model = raw.get("model", "les")
-    if not isinstance(model, str) or model not in MODELS:
-        raise InputError(f"model = {model!r}: give one of {', '.join(MODELS)}.")
-    return _validated(MODELS[model][0], raw)
+    if not isinstance(model, str) or model.lower() not in MODELS:
+        raise InputError(f"model = {model!r:.60}: give one of {', '.join(MODELS)}.")
+    return _validated(MODELS[model.lower()][0], raw, found), found
 
 
-def load_settings(kind: type[Kind], settings: Iterable[tuple[str, Any]], grid: Grid) -> Kind:
-    """A case from dotted keys alone, on a grid that it does not describe itself."""
+def load_settings(kind: type[Kind], settings: Iterable[tuple[str, Any]], grid: Grid | None = None) -> Kind:
+    """A case from dotted keys alone. `grid` is for one that does not describe its own."""
     raw: dict[str, Any] = {}
+    return _validated(kind, raw, _apply(raw, list(settings)), grid)
+
+
+def _apply(raw: dict[str, Any], settings: list[tuple[str, Any]]) -> Files:
+    found = Files()
     for dotted, value in settings:
-        _override(raw, dotted, _plain(value))
-    return _validated(kind, raw, grid)
+        if dotted.lower().endswith((".sounding", ".spectrum")) and value is not None:
+            node, place = _find(raw, dotted)
+            found.make_room(node, place)
+    for dotted, value in settings:
+        node, place = _find(raw, dotted)
+        node[place] = _plain(value, dotted)
+    return found
 
 
-def _validated(kind: type[Kind], raw: dict[str, Any], grid: Grid | None = None) -> Kind:
+def _validated(kind: type[Kind], raw: dict[str, Any], found: Files, grid: Grid | None = None) -> Kind:
+    found.fill(raw, kind)
     try:
         case = kind.model_validate(raw, context=grid)
     except ValidationError as error:
         faults = error.errors()
         first = min(faults, key=lambda fault: fault["type"] != "extra_forbidden")  # a typo causes the rest
+        cause = first.get("ctx", {}).get("error")
+        if found.sounding and isinstance(cause, Refusal) and cause.key == "atmosphere.z":
+            raise InputError(
+                f"atmosphere.sounding: {found.sounding.end} ends {found.sounding.profiles['z'][-1]:g} m "
+                f"above the ground. Lower the grid, or {cause}."
+            ) from None
         raise InputError(_explain(first, kind)) from None
     if isinstance(case, LesCase) and case.piggyback.rides:
         settings = rider_settings(case.model_dump(exclude_none=True), case.piggyback)
@@ -89,26 +113,9 @@ def parse_setting(text: str) -> tuple[str, Any]:
     if not equals or not dotted.strip():
         raise InputError(f"--set {text}: write KEY=VALUE, such as --set time.end=600")
     try:
-        return dotted.strip(), tomllib.loads(f"value = {value}")["value"]
-    except (ValueError, RecursionError):
+        return dotted.strip(), parse_toml(f"value = {value}", "")["value"]
+    except InputError:
         return dotted.strip(), value.strip()
-
-
-def read_text(path: Path) -> str:
-    """A user's text file, whichever byte-order mark and line ends it was saved with."""
-    try:
-        with open(path, "rb") as file:
-            data = file.read(_LARGEST_FILE + 1)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror})") from None
-    if len(data) > _LARGEST_FILE:
-        raise InputError(f"{path}: is larger than {_LARGEST_FILE >> 20} MiB. Is it the right file?")
-    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    try:
-        return re.sub(r"\r\n?", "\n", data.decode("utf-16" if wide else "utf-8-sig"))
-    except UnicodeDecodeError as error:
-        line = data[: error.start].count(b"\n") + 1
-        raise InputError(f"{path}, line {line}: is not UTF-8 text. Save the file as UTF-8.") from None
 
 
 def _read(source: str | os.PathLike[str]) -> dict[str, Any]:
@@ -116,31 +123,41 @@ def _read(source: str | os.PathLike[str]) -> dict[str, Any]:
     if isinstance(source, str) and source in ready:
         text = ready[source]
     elif os.path.exists(path):
-        text = read_text(path)
+        text = read_text(path, exact=True)
     else:
         raise InputError(f"{source}: no such file or ready case. The ready cases are {', '.join(ready)}.")
-    try:
-        return {"name": path.stem} | tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        advice = 'Text, and a number with a unit, go in quotes: end = "35 min".'
-        raise InputError(f"{source}: is not valid TOML: {error}. {advice}") from None
+    raw = {"name": path.stem} | _plain(parse_toml(text, source), source)
+    anchor(raw, path.parent)
+    return raw
 
 
-def _plain(value: Any) -> Any:
-    """What TOML would have given for a value from Python."""
+def _plain(value: Any, source: object, depth: int = 0) -> Any:
+    """What TOML would have given for a value from Python, with the keys in lower case."""
+    if type(value) in (int, float, str):
+        return value
+    if depth > DEEPEST:
+        raise too_deep(source)
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     if isinstance(value, list | tuple | range):
-        return [_plain(item) for item in value]
-    return (
-        {name: _plain(item) for name, item in value.items()}
-        if isinstance(value, Mapping)
-        else copy.copy(value)
-    )
+        if value[_LONGEST_LIST:]:
+            raise InputError(f"{source}: has a list beyond the limit of {_LONGEST_LIST:,} values.")
+        return [_plain(item, source, depth + 1) for item in value]
+    if not isinstance(value, Mapping):
+        return os.fspath(value) if isinstance(value, os.PathLike) else copy.copy(value)
+    table = {}
+    for name, item in value.items():
+        if str(name).lower() in table:
+            raise InputError(f"{source}: {name!r:.60} is given twice, in different letter case. Remove one.")
+        table[str(name).lower()] = _plain(item, source, depth + 1)
+    return table
 
 
-def _override(raw: dict[str, Any], dotted: str, value: Any) -> None:
-    parts = re.sub(r"\[(\d+)\]", r".\1", dotted).split(".")
+def _find(raw: dict[str, Any], dotted: str) -> tuple[Any, Any]:
+    """The table or list that holds a key, made if need be, and the key's place in it."""
+    parts = re.sub(r"\[(\d+)\]", r".\1", dotted.lower()).split(".")
+    if len(parts) > DEEPEST:
+        raise too_deep(dotted[:60])
     node: Any = raw
     for depth, part in enumerate(parts):
         above = ".".join(parts[:depth])
@@ -155,10 +172,9 @@ def _override(raw: dict[str, Any], dotted: str, value: Any) -> None:
             place = int(part)
         elif not isinstance(node, dict):
             raise InputError(f"{dotted}: {above} is a value and not a table. Set {above} itself.")
-        if depth == len(parts) - 1:
-            node[place] = value
-        else:
+        if depth < len(parts) - 1:
             node = node[place] if isinstance(node, list) else node.setdefault(place, {})
+    return node, place
 
 
 def known_keys(table: type[Table] = LesCase, prefix: str = "") -> Iterator[tuple[str, Any]]:

@@ -243,6 +243,8 @@ def check_aerosol(modes: list[Mode], particles: ParticlesTable) -> None:
         raise Refusal("particles.per_cell", particles.per_cell, "give at least one for each aerosol mode")
     for number, mode in enumerate(modes):
         spread = mode.sigma ** (MODE_WIDTH - 1.0)
-        if max(particles.min_radius, mode.radius / spread) > min(particles.max_radius, mode.radius * spread):
+        low, high = max(particles.min_radius, 1e-30), particles.max_radius
+        outside = max(low, mode.radius / spread) > min(high, mode.radius * spread)
+        if np.diff(mode.share_below(np.array([low, high])))[0] <= 0.0 if mode.edges else outside:
             advice = "the mode lies outside particles.min_radius to particles.max_radius: widen those"
             raise Refusal(f"aerosol.{number}.radius", mode.radius, advice)

@@ -54,6 +54,9 @@ class AdaptiveTime(Time):
 
 
 class Atmosphere(Table):
+    sounding: str | None = key(
+        "a file that gives the pressure and profiles, which then replace this key", None
+    )
     surface_pressure: float = quantity(
         "at the ground", "Pa", 101325.0, 3e4, 1.2e5, 'A bare number is in Pa: write "1013 hPa"'
     )
@@ -194,9 +197,35 @@ class ParticlesTable(Table):
     settling: bool = key("particles fall through the air", True)
 
 
+class _Bins(Table):
+    edges: list[float] | None = quantity(
+        "or the dry radii between bins; radius and sigma then follow", "m", None, 1e-11, 1e-3, _MICRONS
+    )
+    shares: list[float] | None = quantity("of the concentration in each bin, even in ln(radius)", "", None)
+
+    @model_validator(mode="after")
+    def _bins_fit(self) -> Self:
+        edges, shares = self.edges or [], self.shares or []
+        if len(edges) < 2 or np.diff(np.log(edges)).min() <= 0.0:
+            raise Refusal("edges", self.edges, "give two or more rising radii")
+        if len(shares) != len(edges) - 1 or not any(shares):
+            advice = f"give {len(edges) - 1} values, one for each bin, and not all of them zero"
+            raise Refusal("shares", self.shares, advice)
+        return self
+
+    def moments(self) -> dict[str, float]:
+        """The geometric mean and standard deviation."""
+        logs = np.log(self.edges or [])
+        middles = 0.5 * (logs[1:] + logs[:-1])
+        mean = np.average(middles, weights=self.shares)
+        variance = np.average((middles - mean) ** 2 + np.diff(logs) ** 2 / 12.0, weights=self.shares)
+        sigma = max(np.exp(np.sqrt(variance)), 1.00001)
+        return {"radius": float(f"{np.exp(mean):.6g}"), "sigma": float(f"{sigma:.6g}")}
+
+
 class Mode(Table):
-    concentration: float = quantity("of one lognormal mode", "m^-3", low=1e-3, high=1e12, slip=_PER_CM3)
-    radius: float = quantity("median dry radius", "m", low=1e-10, high=1e-4, slip=_MICRONS)
+    concentration: float = quantity("of one mode", "m^-3", low=1e-3, high=1e12, slip=_PER_CM3)
+    radius: float = quantity("median dry radius of a lognormal", "m", low=1e-10, high=1e-4, slip=_MICRONS)
     sigma: float = quantity(
         "geometric standard deviation; 1 is a single size",
         "",
@@ -209,6 +238,37 @@ class Mode(Table):
     standard_conditions: bool = key(
         "the concentration holds at 1013.25 hPa and 15 C, and is the same per kg of dry air everywhere", False
     )
+    spectrum: str | None = key("in place of a lognormal: a file that gives edges and shares", None)
+    edges: list[float] | None = _Bins.model_fields["edges"]  # type: ignore[assignment]
+    shares: list[float] | None = _Bins.model_fields["shares"]  # type: ignore[assignment]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_bins(cls, raw: Any) -> Any:
+        if not isinstance(raw, dict) or (raw.get("edges") is None and raw.get("shares") is None):
+            return raw
+        moments = _Bins(edges=raw.get("edges"), shares=raw.get("shares")).moments()
+        for name, value in moments.items():
+            if raw.get(name, value) != value:
+                raise Refusal(name, raw[name], f"the bins make this {value:g}: leave it out")
+        return raw | moments
+
+    def share_below(self, radius: np.ndarray) -> np.ndarray:
+        """Of a mode that has bins."""
+        below = np.cumsum([0.0, *(self.shares or [])])
+        return np.interp(np.log(radius), np.log(self.edges or []), below / below[-1])
+
+    def lognormals(self) -> list["Mode"]:
+        """The mode itself, or a narrow one for each bin, of the same mean and variance in ln(radius)."""
+        if self.edges is None:
+            return [self]
+        edges, shares = self.edges, np.diff(self.share_below(np.array(self.edges)))
+        changes = (
+            {"radius": (low * high) ** 0.5, "sigma": (high / low) ** 12**-0.5, "concentration": number}
+            for low, high, number in zip(edges[:-1], edges[1:], self.concentration * shares, strict=True)
+            if number
+        )
+        return [self.model_copy(update=change | {"edges": None, "shares": None}) for change in changes]
 
     def concentration_in(self, dry_density: Any) -> Any:
         """Per m^3 of air of this density [kg/m^3]."""

@@ -66,7 +66,10 @@ class Injection(Mode):
 
     @model_validator(mode="after")
     def _feasible(self) -> Self:
-        cubes = self.concentration * self.radius**3 * math.exp(4.5 * math.log(self.sigma) ** 2)
+        cubes = sum(
+            part.concentration * part.radius**3 * math.exp(4.5 * math.log(part.sigma) ** 2)
+            for part in self.lognormals()
+        )
         if (water := 19.0 * self.kappa * MASS_PER_CUBED_RADIUS * cubes) > _MOST_WATER:
             advice = (
                 f"at 95 % humidity this aerosol would take {1e3 * water:.3g} g/m^3 of vapor at once. "

@@ -33,13 +33,18 @@ def _line(table: Table, name: str, value: Any) -> str:
     return f"{setting:<32} # {describe(type(table).model_fields[name])}"
 
 
-def case_text(case: Case) -> str:
+def case_text(case: Case, defaults: bool = True) -> str:
+    """Without `defaults`, only the keys that were given."""
+
+    def items(table: Table) -> list[tuple[str, Any]]:
+        return [(name, value) for name, value in table if defaults or name in table.model_fields_set]
+
     lines = ['# A bare number is SI. A quantity may also be text with a unit, such as "70 cm^-3".']
-    for name, value in case:
+    for name, value in items(case):
         if not isinstance(value, Table | list):
             lines.append(_line(case, name, value))
             continue
         header, tables = (f"[[{name}]]", value) if isinstance(value, list) else (f"[{name}]", [value])
         for table in tables:
-            lines += ["", header, *(_line(table, *item) for item in table)]
+            lines += ["", header, *(_line(table, *item) for item in items(table))]
     return "\n".join(lines) + "\n"

@@ -4,9 +4,10 @@ import re
 from pathlib import Path
 from typing import Any
 
-from lcm.case.load import parse_setting, read_text
-from lcm.case.units import to_si
+from lcm.case.load import parse_setting
 from lcm.errors import InputError
+from lcm.readers.text import read_text
+from lcm.readers.units import to_si
 
 
 def overrides(settings: list[str] | None) -> dict[str, Any]:

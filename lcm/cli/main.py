@@ -61,15 +61,27 @@ def show(case: CaseName, settings: Settings = None) -> None:
 
 
 @app.command()
-def check(case: CaseName, settings: Settings = None) -> None:
-    """Validate a case, and print its size and the memory and disk that it needs."""
+def check(
+    case: CaseName,
+    settings: Settings = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw the starting atmosphere, as PNG, PDF or SVG.")
+    ] = None,
+) -> None:
+    """Validate a case; print its size, the memory and disk that it needs, and what its files hold."""
+    from lcm.case.load import load_with_files
     from lcm.case.quick import QuickCase, check_quick_memory
     from lcm.case.settings import LesCase
     from lcm.case.size import check_memory, in_bytes, size_of
     from lcm.cli.arguments import overrides
+    from lcm.cli.understood import summary
 
-    loaded = lcm.load_case(case, overrides(settings))
+    loaded, files = load_with_files(case, overrides(settings))
     assert isinstance(loaded, LesCase | QuickCase)
+    if plot:
+        from lcm.cli.sounding_plot import save_plot
+
+        save_plot(loaded, plot)
     if isinstance(loaded, LesCase):
         size, shape = size_of(loaded), f" ({' x '.join(map(str, loaded.grid.cells))})"
         step, logs = f" of {loaded.time.step:g} s", ", and the event logs"
@@ -82,6 +94,8 @@ def check(case: CaseName, settings: Settings = None) -> None:
         _say(f"steps      {size.steps:,}{step}")
     _say(f"memory     about {in_bytes(size.memory_on(1, 1))}")
     _say(f"disk       about {in_bytes(size.disk)}{logs}")
+    for line in summary(loaded, files) + [f"plot       {plot}"] * bool(plot):
+        _say(line)
     try:
         if isinstance(loaded, LesCase):
             check_memory(loaded)
@@ -106,12 +120,16 @@ def run(
     walltime: Walltime = None,
 ) -> None:
     """Run a case and write its report."""
+    from lcm.case.load import load_with_files
     from lcm.cli.arguments import overrides, seconds
     from lcm.cli.progress import show_progress
+    from lcm.cli.understood import contents
     from lcm.domain.ranks import world
 
     limit = seconds("--walltime", walltime)
-    loaded = world().from_root(lambda: lcm.load_case(case, overrides(settings)))  # all ranks get the same
+    loaded, files = world().from_root(lambda: load_with_files(case, overrides(settings)))  # one for all ranks
+    for line in contents(files):
+        _say(line)
     with show_progress() as progress:
         folder = lcm.run(
             loaded,
@@ -210,6 +228,19 @@ def report(folder: Folder) -> None:
         raise lcm.InputError(str(error)) from None
     except OSError as error:
         raise lcm.RunError(f"{folder}: the report cannot be written ({error.strerror or error}).") from None
+
+
+@app.command("import")
+def import_(
+    namelist: Annotated[Path, typer.Argument(metavar="PALM_p3d", help="PALM's parameter file.")],
+) -> None:
+    """Print a PALM set-up as a case, with a list of what could not be carried over."""
+    from lcm.palm.convert import import_palm
+
+    text, remarks = import_palm(namelist)
+    _say(text.rstrip())
+    if remarks and not sys.stdout.isatty():  # they head the case, which is then out of sight
+        _say(remarks, error=True)
 
 
 @app.command()

@@ -75,6 +75,7 @@ def members_of(
             raise InputError(f"{error} This is {_named(number, written)}.") from None
         found = {key: _look_up(loaded, key) for key in axes}
         values = {key: value for key, (value, _) in found.items()}
+        values |= {key: str(written[key]) for key in axes if values[key] is None and written[key]}  # files
         member = Member(number, loaded, values, {key: unit for key, (_, unit) in found.items() if unit})
         if (twin := seen.setdefault(member.digest(), member)) is not member:
             raise InputError(f"{member} is the same case as {twin}. Give each key and each value once.")
@@ -105,7 +106,7 @@ def _look_up(case: Case, dotted: str) -> tuple[Any, str | None]:
     """The value and the unit of a key that `load_case` has accepted."""
     node: Any = case
     unit = None
-    for part in re.sub(r"\[(\d+)\]", r".\1", dotted).split("."):
+    for part in re.sub(r"\[(\d+)\]", r".\1", dotted.lower()).split("."):
         if isinstance(node, list):
             node = node[int(part) if part.isdecimal() else 0]
         if not part.isdecimal():

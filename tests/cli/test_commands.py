@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -39,6 +40,26 @@ def test_every_ready_case_is_listed_shown_and_checked(lcm_says, tmp_path):
         assert status == 0 and "memory" in output and "disk" in output
 
 
+def test_check_tells_and_draws_what_it_understood_of_a_sounding(lcm_says, tmp_path):
+    (tmp_path / "air.csv").write_text("p (hPa),T (C),Td (C),note\n1000,25,17,a\n850,14,8,b\n600,-3,-20,c\n")
+    settings = "--set", "atmosphere.sounding=air.csv", "--set", "name=$x^{$"
+    status, output, _ = lcm_says("check", "bubble", *settings, "--plot", "air.png")
+    assert status == 0 and (tmp_path / "air.png").read_bytes().startswith(b"\x89PNG")
+    assert "air.csv: table, 3 levels" in output and "1000.0 hPa, 25.0 C" in output and "'note'" in output
+    base = float(output.partition("cloud base")[2].split()[0])
+    assert base == pytest.approx(125 * (25 - 17), rel=0.03)  # Espy's rule
+    for case, name, message in (("bubble", "air.csv", ".png"), ("parcel", "a.png", "no [atmosphere]")):
+        status, _, errors = lcm_says("check", case, "--plot", name)
+        assert status == 2 and message in errors
+
+
+def test_import_prints_a_case_and_lists_the_rest(lcm_says, tmp_path):
+    status, output, errors = lcm_says("import", Path(__file__).parents[2] / "tools/reference/palm_cbl_p3d")
+    assert status == 0 and "fft_method" in errors and output.startswith(errors)
+    (tmp_path / "cbl.toml").write_text(output)
+    assert lcm_says("check", "cbl.toml")[0] == 0
+
+
 def test_a_grid_too_large_is_a_warning_in_check_and_refused_by_run(lcm_says, tmp_path):
     huge = "bubble", "--set", "grid.cells=[90000,90000,72]"
     status, output, _ = lcm_says("check", *huge)
@@ -55,6 +76,7 @@ def test_a_grid_too_large_is_a_warning_in_check_and_refused_by_run(lcm_says, tmp
         (("run", "bubble", "--threads", "0"), "threads = 0"),
         (("run", "bubble", "--walltime", "soon"), "HH:MM:SS"),
         (("run", "bubble", "--device", "tpu"), "give cpu or gpu"),
+        (("import", "nowhere_p3d"), "cannot be read"),
         (("report", "."), "run.json"),
         (("resume", "nowhere"), "holds no run"),
         (("replay", ".", "--out", "b", "--ids", "missing.txt"), "cannot be read"),

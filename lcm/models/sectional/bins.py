@@ -83,11 +83,13 @@ def lay_out(modes: Sequence[Mode], count: int, span: tuple[float, float], densit
 
 
 def _shares(mode: Mode, grid: np.ndarray) -> np.ndarray:
-    """The part of a lognormal mode in each bin, with Sheppard's correction.
+    """The part of a mode in each bin; for a lognormal, with Sheppard's correction.
 
     Bins of width h that are uniform in radius add h^2/12 to the mean of ln(radius) and h^2/6 to its
     variance. Taking these off first lets coarse bins keep the mode's moments.
     """
+    if mode.edges:
+        return np.diff(mode.share_below(grid))
     square, variance = math.log(grid[1] / grid[0]) ** 2, math.log(mode.sigma) ** 2
     spread = math.sqrt(max(variance - square / 6.0, 0.25 * variance))  # a mode may be narrower than a bin
     above = ndtr((np.log(mode.radius / grid) - square / 12.0) / spread)  # precise in the coarse tail

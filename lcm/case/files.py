@@ -1,0 +1,109 @@
+"""Puts the numbers of the files that a case names into the case, so that it stands alone."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lcm.case.keys import Table, checked
+from lcm.case.tables import Atmosphere
+from lcm.errors import InputError
+from lcm.readers.sounding import Sounding, read_sounding
+from lcm.readers.spectrum import Measured, read_spectrum
+
+_PROFILES = ("z", "theta", "qv", "u", "v")
+_SIZES = ("radius", "sigma", "edges", "shares")
+
+
+@dataclass
+class Files:
+    """What was read for one case."""
+
+    sounding: Sounding | None = None
+    spectra: list[Measured] = field(default_factory=list)
+    usual_pressure: Any = Atmosphere.model_fields["surface_pressure"].default  # for a sounding that has none
+
+    def make_room(self, table: dict[str, Any], name: str) -> None:
+        """A file that is named by an override replaces what the table said."""
+        if name == "sounding":
+            self.usual_pressure = table.pop("surface_pressure", self.usual_pressure)
+        stale = {"sounding": (*_PROFILES, "ug", "vg"), "spectrum": ("concentration", *_SIZES)}
+        for other in stale.get(name, ()):
+            table.pop(other, None)
+
+    def fill(self, raw: dict[str, Any], kind: type[Table]) -> None:
+        for dotted, table, name in _named_files(raw):
+            if dotted.partition(".")[0] not in kind.model_fields:
+                continue  # the validation refuses the table
+            if not isinstance(written := table.pop(name), str) or not written:
+                raise InputError(f"{dotted} = {written!r:.60}: give a file's name, in quotes.")
+            if name == "sounding":
+                self._fill_atmosphere(table, Path(written), kind.model_fields["atmosphere"].annotation)
+            else:
+                self._fill_mode(dotted, table, Path(written))
+
+    def _fill_atmosphere(self, table: dict[str, Any], path: Path, kind: Any) -> None:
+        for name, value in table.items():
+            if name in ("z", "theta") or (name in kind.model_fields and isinstance(value, list)):
+                raise InputError(
+                    f"atmosphere.{name}: the sounding gives the profiles. Remove {', '.join(_PROFILES)} and "
+                    "surface_pressure; a single value for one of the last four would replace the file's."
+                )
+        wanted = [name for name in _PROFILES[2:] if name in kind.model_fields and name not in table]
+        written = table.get("surface_pressure", self.usual_pressure)
+        try:
+            pressure = checked(written, **kind.model_fields["surface_pressure"].json_schema_extra)
+        except ValueError as error:
+            raise InputError(f"atmosphere.surface_pressure = {written!r:.60}: {error}.") from None
+        with _for_key("atmosphere.sounding"):
+            self.sounding = found = read_sounding(path, wanted, pressure, "surface_pressure" in table)
+        if replaced := [name for name in _PROFILES if name in table]:
+            found.notes.append(f"the case's own value replaces the file's {' and '.join(replaced)}")
+        table |= {name: _short(values) for name, values in found.profiles.items()}
+        table["surface_pressure"] = _short(np.array([found.surface_pressure]))[0]
+
+    def _fill_mode(self, dotted: str, table: dict[str, Any], path: Path) -> None:
+        if given := [name for name in _SIZES if name in table]:
+            raise InputError(f"{dotted}: the file gives the sizes. Remove {' and '.join(given)}.")
+        with _for_key(dotted):
+            self.spectra.append(found := read_spectrum(path))
+        total = found.concentrations.sum()
+        if "concentration" in table:
+            found.notes.append("it is scaled to the case's concentration")
+        table |= {"edges": _short(found.edges), "shares": _short(found.concentrations / total)}
+        table.setdefault("concentration", _short(np.array([total]))[0])
+
+
+def anchor(raw: dict[str, Any], home: Path) -> None:
+    """Names in a case file are relative to its folder, with either kind of slash."""
+    for _, table, name in _named_files(raw):
+        if isinstance(table[name], str) and table[name]:
+            path = table[name].replace("\\", "/")
+            table[name] = str(Path.home() / path[2:] if path.startswith("~/") else home / path)
+
+
+def _named_files(raw: dict[str, Any]) -> Iterator[tuple[str, dict[str, Any], str]]:
+    """The dotted key of each, its table, and its key there."""
+    tables = [("atmosphere", raw.get("atmosphere"), "sounding")]
+    for group in ("aerosol", "injection"):
+        if isinstance(modes := raw.get(group), list):
+            tables += [(f"{group}.{number}", mode, "spectrum") for number, mode in enumerate(modes)]
+    for dotted, table, name in tables:
+        if isinstance(table, dict) and table.get(name) is not None:
+            yield f"{dotted}.{name}", table, name
+
+
+@contextmanager
+def _for_key(dotted: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{dotted}: {error}") from None
+
+
+def _short(values: np.ndarray) -> list[float]:
+    """Without the last digits, which only tell how a unit was converted."""
+    return [float(f"{value:.9g}") + 0.0 for value in values]

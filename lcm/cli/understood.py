@@ -1,0 +1,66 @@
+"""What `lcm check` says about a case's atmosphere, and about the files that it names."""
+
+import math
+
+import numpy as np
+
+from lcm.case.base import Case
+from lcm.case.files import Files
+from lcm.case.settings import LesCase, grid_of
+from lcm.case.tables import Atmosphere
+from lcm.physics.air import exner, supersaturation
+from lcm.readers.sounding import pressure_at
+
+
+def column(air: Atmosphere, top: float) -> tuple[np.ndarray, np.ndarray]:
+    """Heights up to `top`, finely spaced and with the profiles' own, and their pressures."""
+    z = np.union1d(np.linspace(0.0, top, 2001), [height for height in air.z if height < top])
+    return z, pressure_at(z, air.at("theta", z), air.at("qv", z), air.surface_pressure)
+
+
+def cloud_base(air: Atmosphere) -> float | None:
+    """Where the air at the ground saturates when it is lifted."""
+    z, pressure = column(air, min(air.z[-1], 1e4))
+    theta, qv = air.at("theta", z[:1]), air.at("qv", z[:1])
+    saturated = np.asarray(supersaturation(theta * exner(pressure), qv, pressure) >= 0.0)
+    return float(z[saturated.argmax()]) if saturated.any() else None
+
+
+def summary(case: Case, files: Files) -> list[str]:
+    return contents(files) + (_atmosphere(case) if isinstance(case, LesCase) else [])
+
+
+def contents(files: Files) -> list[str]:
+    lines = []
+    for path, edges, concentrations, notes in files.spectra:
+        lines.append(
+            f"spectrum   {path}: {1e-6 * concentrations.sum():.4g} per cm^3 in {concentrations.size} bins, "
+            f"dry radii {1e6 * edges[0]:.3g} to {1e6 * edges[-1]:.3g} um"
+        )
+        lines += [f"           - {note}" for note in notes]
+    if found := files.sounding:
+        z = found.profiles["z"]
+        lines += [f"sounding   {found.path}: {found.format}, {z.size} levels from 0 to {z[-1]:g} m"]
+        lines += [f"           - {note}" for note in found.notes]
+    return lines
+
+
+def _atmosphere(case: LesCase) -> list[str]:
+    air, top = case.atmosphere, float(grid_of(case).faces[-1])
+    z, pressure = column(air, top)
+    theta, qv, u, v = (air.at(name, z) for name in ("theta", "qv", "u", "v"))
+    temperature = theta * exner(pressure)
+    humidity = np.where(pressure > 1e3, 1.0 + supersaturation(temperature, qv, pressure), 0.0)
+    speed, origin = math.hypot(u[0], v[0]), round(math.degrees(math.atan2(-u[0], -v[0]))) % 360
+    base = cloud_base(air)
+    lines = [
+        f"surface    {air.surface_pressure / 100.0:.1f} hPa, {temperature[0] - 273.15:.1f} C, theta "
+        f"{theta[0]:.1f} K, qv {1e3 * qv[0]:.2f} g/kg, humidity {100.0 * humidity[0]:.0f} %, "
+        + (f"wind {speed:.1f} m/s from {origin} degrees" if speed else "calm"),
+        "cloud base "
+        + ("none" if base is None else f"{round(base, -1):.0f} m, for air lifted from the ground")
+        + ", which is above the domain" * (base is not None and base > top),
+    ]
+    if (wet := z[humidity > 1.0]).size:
+        lines.append(f"saturated  at the start, between {wet[0]:.0f} and {wet[-1]:.0f} m")
+    return lines

@@ -1,0 +1,1 @@
+"""`lcm import`: a PALM set-up as a case."""

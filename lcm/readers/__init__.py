@@ -1,0 +1,1 @@
+"""Users' files and their spellings: text, units, tables, soundings and size spectra."""
