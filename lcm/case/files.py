@@ -88,9 +88,10 @@ def anchor(raw: dict[str, Any], home: Path) -> None:
 def _named_files(raw: dict[str, Any]) -> Iterator[tuple[str, dict[str, Any], str]]:
     """The dotted key of each, its table, and its key there."""
     tables = [("atmosphere", raw.get("atmosphere"), "sounding")]
-    for group in ("aerosol", "injection"):
-        if isinstance(modes := raw.get(group), list):
-            tables += [(f"{group}.{number}", mode, "spectrum") for number, mode in enumerate(modes)]
+    for prefix, owner in (("", raw), ("piggyback.", raw.get("piggyback", {}))):
+        for group in ("aerosol", "injection") if isinstance(owner, dict) else ():
+            if isinstance(modes := owner.get(group), list):
+                tables += [(f"{prefix}{group}.{at}", mode, "spectrum") for at, mode in enumerate(modes)]
     for dotted, table, name in tables:
         if isinstance(table, dict) and table.get(name) is not None:
             yield f"{dotted}.{name}", table, name

@@ -63,13 +63,16 @@ def load_with_files(
     model = raw.get("model", "les")
     if not isinstance(model, str) or model.lower() not in MODELS:
         raise InputError(f"model = {model!r:.60}: give one of {', '.join(MODELS)}.")
-    return _validated(MODELS[model.lower()][0], raw, found), found
+    found.fill(raw, kind := MODELS[model.lower()][0])
+    return _validated(kind, raw, found), found
 
 
 def load_settings(kind: type[Kind], settings: Iterable[tuple[str, Any]], grid: Grid | None = None) -> Kind:
     """A case from dotted keys alone. `grid` is for one that does not describe its own."""
     raw: dict[str, Any] = {}
-    return _validated(kind, raw, _apply(raw, list(settings)), grid)
+    found = _apply(raw, list(settings))
+    found.fill(raw, kind)
+    return _validated(kind, raw, found, grid)
 
 
 def _apply(raw: dict[str, Any], settings: list[tuple[str, Any]]) -> Files:
@@ -85,7 +88,6 @@ def _apply(raw: dict[str, Any], settings: list[tuple[str, Any]]) -> Files:
 
 
 def _validated(kind: type[Kind], raw: dict[str, Any], found: Files, grid: Grid | None = None) -> Kind:
-    found.fill(raw, kind)
     try:
         case = kind.model_validate(raw, context=grid)
     except ValidationError as error:
@@ -101,7 +103,7 @@ def _validated(kind: type[Kind], raw: dict[str, Any], found: Files, grid: Grid |
     if isinstance(case, LesCase) and case.piggyback.rides:
         settings = rider_settings(case.model_dump(exclude_none=True), case.piggyback)
         try:
-            _validated(kind, settings)
+            _validated(kind, settings, found)
         except InputError as error:
             raise InputError(f"piggyback.{error}") from None
     return case

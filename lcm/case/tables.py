@@ -245,6 +245,8 @@ class Mode(Table):
     @model_validator(mode="before")
     @classmethod
     def _from_bins(cls, raw: Any) -> Any:
+        if isinstance(raw, dict) and raw.get("spectrum") is not None:  # the loader has not met it
+            raise Refusal("spectrum", raw["spectrum"], "a file can be named only in a whole list of modes")
         if not isinstance(raw, dict) or (raw.get("edges") is None and raw.get("shares") is None):
             return raw
         moments = _Bins(edges=raw.get("edges"), shares=raw.get("shares")).moments()

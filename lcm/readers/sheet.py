@@ -56,7 +56,7 @@ def _squeezed(name: str) -> str:
 def recognize(label: str, vocabulary: Vocabulary) -> tuple[str, str] | None:
     """The meaning and the unit in a heading such as "T (°C)", "z[m]" or "wind speed_m/s"."""
     label = plain(label[:100]).strip().replace("θ", "theta")
-    for end in reversed([cut.start() for cut in re.finditer(r"[\s_,/(\[]|$", label)]):
+    for end in reversed([cut.start() for cut in re.finditer(r"[\s_,/(\[]|$", label)][:10]):
         name, rest = _squeezed(label[:end]), label[end:].lstrip(" _,")
         unit = written_unit(rest.removeprefix("in "))
         keys = [key for key, meaning in vocabulary.items() if name in _names(meaning.names)]

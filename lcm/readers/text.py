@@ -43,7 +43,7 @@ def read_text(path: Path, mebibytes: int = 64, exact: bool = False) -> str:
         raise InputError(f"{path}: is damaged, or cut short. Save it again, as UTF-8.") from None
     if "\0" in text:
         raise InputError(f"{path}: is not text. Save a workbook as CSV, and unpack an archive.")
-    text = re.sub(r"\r+\n|\r", "\n", re.sub(r"\r{3,}", "\r\r", text)).rstrip("\x1a")
+    text = re.sub(r"\r\r?\n|\r", "\n", text).rstrip("\x1a")
     text = re.sub(r"(?m)^```\w*[ \t]*$", "", text)  # the fence of a README
     if not text.isascii():
         for number, line in enumerate(text.split("\n") if exact else [], start=1):

@@ -50,6 +50,14 @@ def test_the_manuals_table(tmp_path):
     assert mode.concentration == pytest.approx(5800e6 * np.log10(2))
 
 
+def test_a_rider_can_have_a_spectrum_of_its_own(tmp_path):
+    (path := tmp_path / "sizes.csv").write_text("D (nm),N (cm-3)\n20,5\n40,6")
+    case = lcm.load_case("bubble", {"piggyback.aerosol": [{"spectrum": path}]})
+    assert case.piggyback.aerosol[0]["concentration"] == 11e6 and "sizes.csv" not in case_text(case)
+    with pytest.raises(lcm.InputError, match="whole list"):
+        lcm.load_case("bubble", {"piggyback.aerosol.spectrum": path})
+
+
 def test_gaps_missing_values_and_scaling(tmp_path):
     text = "d_low (nm),d_high (nm),N (cm-3)\n10,20,\n20,40,30\n40,80,NaN\n80,160,10\n400,800,40\n"
     mode = load(tmp_path, text, **{"aerosol.concentration": "50 cm-3"}).aerosol[0]
