@@ -42,7 +42,7 @@ def follow(page, rain_run=None):
             elif language == "sh":
                 for line in _LAUNCHED.findall(code.replace("\\\n", " ")):
                     _command(shlex.split(line, comments=True))
-            elif named := re.match(r"# (\S+\.\w+)\n", code):
+            elif named := re.match(r"[#!] (\S+(?:\.\w+|_p3d))\n", code):
                 Path(named[1]).write_text(code)
             elif language == "toml":
                 _load(code)
