@@ -1,14 +1,17 @@
-"""Time by stage for a developed cumulus, beside the memory-copy yardstick.
+"""The LES's speed and memory, beside the memory-copy yardstick.
 
-    python tools/benchmark.py            one core, by stage
-    python tools/benchmark.py scaling    two threads and two ranks against one, and memory by rank
+    python tools/benchmark.py            a developed cumulus on one core, by stage, in both precisions
+    python tools/benchmark.py regimes    the hard regimes, and ten times the size
+    python tools/benchmark.py scaling    two threads and two ranks against one
+    python tools/benchmark.py start      the time to the first step, with an empty cache and afterwards
+    python tools/benchmark.py memory     some steps of 150 million particles, which need 14 GB
     python tools/benchmark.py logging    what the logs add to `lcm run bubble`
 
-The cloud is grown once, in some minutes, and kept under runs/. Time nothing while other work is running.
+Time nothing while other work is running.
 """
 
 import argparse
-import json
+import os
 import resource
 import shutil
 import subprocess
@@ -19,117 +22,109 @@ from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
+from benchmark_clouds import CLOUDS, grown, restored, yardstick
 
 import lcm
 from lcm.domain.ranks import world
-from lcm.models import state
+from lcm.models.diagnostics import timeseries
 from lcm.models.les import Les
 from lcm.models.recorder import Recorder
-from lcm.output.checkpoint import Checkpoint
 from lcm.output.folder import RunFolder
 from lcm.physics.constants import CLOUDY_WATER
+from lcm.runs.selftest import step_costs
+from lcm.runs.trial_cases import CUMULUS, NO_LOGS
 
-HOME = Path("runs/benchmark")
-NO_LOGS = {"history.every": 0, "events": {"collision": False, "fallout": False, "largest": 0}}
-CUMULUS = NO_LOGS | {
-    "grid.cells": [32, 64, 64],
-    "grid.spacing": [30, 30, 30],
-    "time.step": 0.5,
-    "time.end": 420,
-    "bubble": {"amplitude": 1.2, "center": {"y": 960, "z": 250}, "width": {"y": 200, "z": 150}},
-    "flow.velocity_noise": 0.3,
-    "particles.top": 1920,
-    "particles.start": 120,
-    "aerosol.concentration": "70 cm^-3",
-    "output.fields": 0,
-}
-PARTICLE_STAGES = ("transport", "rebinning", "condensation", "collision")
-FLOW_STAGES = ("momentum", "scalars", "pressure", "closure", "checks")
+UNEVEN = "cloud in one half"
 
 
-def yardstick() -> float:
-    """ns to copy 64 bytes from one large array to another."""
-    source, target, times = np.ones(8 * 4_000_000), np.ones(8 * 4_000_000), []
-    for _ in range(9):
-        start = time.perf_counter()
-        np.copyto(target, source)
-        times.append(time.perf_counter() - start)
-    return float(np.median(times)) / 4e6 * 1e9
+def show(name: str, steps: int, precision: str = "float32") -> None:
+    les = restored(name, 1, precision)
+    costs, copy, now = step_costs(les, steps), yardstick(), timeseries(les)
+    cloudy = np.mean(les.block.interior(les.flow.ql) > CLOUDY_WATER)
+    rain = now["rain_water_path"] / now["liquid_water_path"]
+    print(
+        f"{name}, {precision}: {now['particle_count']:,.0f} particles, {cloudy:.1%} of cells cloudy, "
+        f"{rain:.0%} of the water rain; yardstick {copy:.1f} ns"
+    )
+    for unit, stages in costs.items():
+        total, parts = (
+            sum(stages.values()),
+            ", ".join(f"{stage} {cost:.1f}" for stage, cost in stages.items()),
+        )
+        print(f"  {total:6.1f} ns a {unit}-step, {total / copy:.1f} yardsticks: {parts}", flush=True)
 
 
-def grow_cloud() -> None:
-    if not (HOME / "report.html").exists():
-        print("Growing the cloud, once ...", flush=True)
-        lcm.run(lcm.load_case("bubble", CUMULUS), HOME, overwrite=True)
+def stages(options: argparse.Namespace) -> None:
+    for precision in ("float32", "float64"):
+        show("cumulus", options.steps, precision)
 
 
-def measure(threads: int, steps: int, precision: str) -> dict:
+def regimes(options: argparse.Namespace) -> None:
+    for name in CLOUDS:
+        if name != UNEVEN:
+            show(name, options.steps)
+
+
+def one_layout(options: argparse.Namespace) -> None:
     """The median over the steps, which a busy neighbor on the machine disturbs less than the mean."""
-    case = lcm.load_case(HOME / "case.toml", {"flow.precision": precision})
-    les, checkpoint = Les(case, world(), threads), Checkpoint(RunFolder(HOME).checkpoints()[0])
-    state.restore(les, checkpoint.read)
-    les.clock.steps, les.clock.now, les.released = checkpoint.header["steps"], checkpoint.header["now"], True
-    les.flow.refresh(wind_changed=True)
-    seconds = defaultdict(list)
-    for _ in range(steps + 3):
-        les.timers.seconds.clear()
+    les, times = restored(UNEVEN, options.threads), []
+    for _ in range(options.steps + 3):
         start = time.perf_counter()
         les.step()
-        for stage, value in (les.timers.seconds | {"step": time.perf_counter() - start}).items():
-            seconds[stage].append(value)
-    cloudy = np.count_nonzero(les.block.interior(les.flow.ql) > CLOUDY_WATER)
-    cloudy, particles = world().count([cloudy, les.population.store.rows.count.sum()]).tolist()
-    cells = les.block.grid.columns * les.block.grid.nz
-    return {
-        "seconds": {stage: float(np.median(values[3:])) for stage, values in seconds.items()},
-        "cells": cells,
-        "particles": particles,
-        "cloudy": cloudy / cells,
-        "memory": int(world().largest(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)) * 1024,
-    }
+        times.append(time.perf_counter() - start)
+    if world().is_root:
+        print(np.median(times[3:]))
 
 
-def stages(steps: int, precision: str) -> None:
-    result, copy = measure(1, steps, precision), yardstick()
-    print("{cells:,} cells, {cloudy:.1%} cloudy, {particles:,} particles,".format(**result), precision)
-    print(f"{'yardstick':<15}{copy:7.1f} ns to copy 64 bytes")
-    for names, unit, peer in ((PARTICLE_STAGES, "particle", "860"), (FLOW_STAGES, "cell", "about 1000")):
-        costs = {name: result["seconds"][name] / result[f"{unit}s"] * 1e9 for name in names}
-        for name, cost in costs.items():
-            print(f"  {name:<13}{cost:7.1f}")
-        total = sum(costs.values())
-        print(
-            f"{unit + '-step':<15}{total:7.1f} ns, {total / copy:.1f} yardsticks (PALM, timed apart: {peer})"
-        )
-
-
-def scaling(steps: int, precision: str) -> None:
+def scaling(options: argparse.Namespace) -> None:
     """Fresh processes, in turns, so that a drift of the machine's speed hits all alike."""
+    grown(UNEVEN)
     mpiexec = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
 
-    def launch(ranks: int, threads: int, count: int) -> dict:
-        command = [sys.executable, __file__, "measure", f"--threads={threads}", f"--steps={count}"]
-        launcher = [mpiexec, "-n", str(ranks)] if ranks > 1 else []
-        return json.loads(subprocess.check_output([*launcher, *command, f"--precision={precision}"]))
+    def launch(ranks: int, threads: int) -> float:
+        command = [sys.executable, __file__, "one_layout", f"--threads={threads}", f"--steps={options.steps}"]
+        return float(subprocess.check_output([mpiexec, "-n", str(ranks)] * (ranks > 1) + command))
 
     layouts = ((1, 1), (1, 2), (2, 1))
-    times = np.array([[launch(*layout, steps)["seconds"]["step"] for layout in layouts] for _ in range(11)])
-    print(f"yardstick {yardstick():.1f} ns; the median and range of eleven rounds")
+    times = np.array([[launch(*layout) for layout in layouts] for _ in range(5)])
+    print(f"yardstick {yardstick():.1f} ns; the median and range of five rounds")
     for (ranks, threads), step, gain in zip(layouts, times.T, times[:, 0] / times.T, strict=True):
         speed_up = f"speed-up {np.median(gain):.2f} ({gain.min():.2f} to {gain.max():.2f})"
         print(f"{ranks} ranks, {threads} threads: {1e3 * np.median(step):6.1f} ms a step, {speed_up}")
-    for ranks in (1, 2, 4):
-        print(f"{ranks} ranks: at most {launch(ranks, 1, 2)['memory'] / 1e6:.0f} MB in each")
 
 
-def logging(threads: int) -> None:
+def start(options: argparse.Namespace) -> None:
+    """A whole process that loads `bubble`, releases its particles and takes one step."""
+    program = "import lcm; lcm.Simulation(lcm.load_case('bubble')).step()"
+    with tempfile.TemporaryDirectory() as cache:
+        for title in ("empty cache", "afterwards", "afterwards"):
+            began = time.perf_counter()
+            subprocess.run(
+                [sys.executable, "-c", program], check=True, env=os.environ | {"LCM_CACHE_DIR": cache}
+            )
+            print(f"{title:<12} {time.perf_counter() - began:5.1f} s", flush=True)
+
+
+def memory(options: argparse.Namespace) -> None:
+    """The wind takes a tenth of the particles to another cell in each step."""
+    large = {"grid.cells": [288, 256, 64], "particles.start": 0, "atmosphere.u": 5, "flow.initial_tke": 0.1}
+    simulation = lcm.Simulation(lcm.load_case("bubble", CUMULUS | large))
+    began = time.perf_counter()
+    simulation.step(5)
+    seconds, count = (time.perf_counter() - began) / 5, simulation.statistics["particle_count"]
+    peak = 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    print(f"{count:,.0f} particles, {seconds:.1f} s a step on all cores")
+    print(f"the process peaked at {peak / 1e9:.2f} GB: {peak / count:.1f} bytes a particle, flow and all")
+
+
+def logging(options: argparse.Namespace) -> None:
     """The three runs take their steps in turns, for the same reason."""
     variants = {"no logs": NO_LOGS, "default logs": {"events": {}}, "with the activation log": {}}
     with tempfile.TemporaryDirectory() as scratch:
         runs, seconds = {}, defaultdict(float)
         for name, overrides in variants.items():
             les, folder = (
-                Les(lcm.load_case("bubble", overrides), world(), threads),
+                Les(lcm.load_case("bubble", overrides), world(), options.threads),
                 RunFolder(Path(scratch, name)),
             )
             folder.path.mkdir()
@@ -149,23 +144,13 @@ def logging(threads: int) -> None:
 
 
 def main() -> None:
+    parts = {part.__name__: part for part in (stages, regimes, scaling, start, memory, logging, one_layout)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument(
-        "what", nargs="?", default="stages", choices=("stages", "scaling", "logging", "measure")
-    )
-    parser.add_argument("--steps", type=int, default=30)
-    parser.add_argument("--threads", type=int, default=1, help="for logging and measure")
-    parser.add_argument("--precision", default="float32", choices=("float32", "float64"))
+    parser.add_argument("part", nargs="?", default="stages", choices=parts)
+    parser.add_argument("--steps", type=int, default=20)
+    parser.add_argument("--threads", type=int, default=1, help="for logging and one_layout")
     options = parser.parse_args()
-    if options.what == "logging":
-        logging(options.threads)
-    elif options.what == "measure":  # one layout, as JSON
-        result = measure(options.threads, options.steps, options.precision)
-        if world().is_root:
-            print(json.dumps(result))
-    else:
-        grow_cloud()
-        (stages if options.what == "stages" else scaling)(options.steps, options.precision)
+    parts[options.part](options)
 
 
 if __name__ == "__main__":

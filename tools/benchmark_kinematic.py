@@ -115,7 +115,7 @@ def main():
         for line in sys.stdin:
             print(json.dumps(timed(model, int(line))), flush=True)
         return
-    from benchmark import yardstick
+    from benchmark_clouds import yardstick
 
     own = ours()
     rivals = {"lcm": lambda steps: timed(own, steps)} | (

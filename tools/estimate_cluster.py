@@ -7,16 +7,16 @@ import tempfile
 import time
 from pathlib import Path
 
-from benchmark import FLOW_STAGES, HOME, PARTICLE_STAGES, grow_cloud, measure
+from benchmark_clouds import restored
 
 import lcm
 from lcm.case.settings import grid_of
 from lcm.case.size import size_of
 from lcm.domain.block import split_ranks
-from lcm.domain.ranks import Ranks
 from lcm.models import state
 from lcm.models.les import Les
 from lcm.output.checkpoint import write_checkpoint
+from lcm.runs.selftest import step_costs
 
 # Assumed, not measured.
 LATENCY, BANDWIDTH = 20e-6, 1e9  # s a message, Python included; bytes a second for each rank
@@ -26,9 +26,7 @@ BUSIEST = 2.0  # the cost of a particle on a rank full of cloud, over the mean
 EXCHANGES, LAYERS = 16, 90
 
 
-def checkpoint_seconds_per_particle() -> float:
-    les = Les(lcm.load_case(HOME / "case.toml", {"particles.start": 0}), Ranks(), 1)
-    les.start()
+def checkpoint_seconds_per_particle(les: Les) -> float:
     with tempfile.TemporaryDirectory() as folder:
         start = time.perf_counter()
         write_checkpoint(Path(folder, "trial.h5"), {}, {}, state.pieces(les))
@@ -36,15 +34,9 @@ def checkpoint_seconds_per_particle() -> float:
 
 
 def main() -> None:
-    grow_cloud()
-    case, result, writing = (
-        lcm.load_case("bubble_thesis"),
-        measure(1, 30, "float32"),
-        checkpoint_seconds_per_particle(),
-    )
-    grid, size = grid_of(case), size_of(case)
-    particle = sum(result["seconds"][name] for name in PARTICLE_STAGES) / result["particles"]
-    cell = sum(result["seconds"][name] for name in FLOW_STAGES) / result["cells"]
+    case, les = lcm.load_case("bubble_thesis"), restored("cumulus")
+    grid, size, writing = grid_of(case), size_of(case), checkpoint_seconds_per_particle(les)
+    particle, cell = (1e-9 * sum(stages.values()) for stages in step_costs(les, 20).values())
     checkpoints = (case.time.end // case.output.checkpoint + 1) * writing * size.particles
     print(f"{1e9 * particle:.0f} ns a particle-step, {1e9 * cell:.0f} ns a cell-step")
     print(f"{checkpoints / 60:.0f} min for all checkpoints\n")

@@ -31,7 +31,7 @@ MEASURES = {
     "entrainment_rate": ("entrainment (cm/s)", 100.0, None),
     "w_variance_max": ("peak variance of w (m²/s²)", 1.0, None),
     "rain_water_path": ("rain water path (g/m²)", 1e3, None),
-    "precipitation_rate": ("rain at the ground (mm/day)", 86400.0, None),
+    "precipitation_rate": ("surface rain (mm/day)", 86400.0, None),
 }
 PROFILES = {
     "theta_l": ("liquid-water θ (K)", 1.0, "theta_l_K", "z_m"),

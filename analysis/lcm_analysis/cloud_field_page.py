@@ -17,7 +17,7 @@ from lcm_analysis.style import BLUE, GRAY, GREEN, HEIGHT, ORANGE, QUANTITIES, RE
 _SERIES = {
     "cloud_cover": Quantity("cloud cover", "%", 100.0),
     "liquid_water_path": QUANTITIES["liquid_water_path"],
-    "precipitation_rate": Quantity("rain at the ground", "mm/day", 86400.0),
+    "precipitation_rate": Quantity("surface rain", "mm/day", 86400.0),
     "cloud_droplet_concentration": QUANTITIES["cloud_droplet_concentration"],
     "inversion_height": Quantity("inversion height", "m"),
     "entrainment_rate": Quantity("entrainment", "cm/s", 100.0),
@@ -83,6 +83,8 @@ def _statistics(run: Run, late: tuple[float, float]) -> Iterator[str]:
     for panel, (name, quantity) in zip(axes, shown.items(), strict=False):
         panel.plot(series["time"] / 3600.0, series[name] * quantity.scale, color=BLUE)
         panel.set(xlabel="time (h)", ylabel=quantity.label, xlim=(0.0, late[1] / 3600.0))
+        if name not in ("inversion_height", "entrainment_rate"):
+            panel.set_ylim(0.0, 1.03 * panel.get_ylim()[1])
     yield page.picture(figure, f"Means over {style.moment(every)} each.")
     if (profiles := run.profiles.sel(time=slice(*late)))["time"].size:
         yield page.picture(_draw_profiles(profiles.mean("time")), f"Horizontal means {_span(late)}.")

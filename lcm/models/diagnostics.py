@@ -88,7 +88,8 @@ def timeseries(les: Les) -> dict[str, float]:
         "cloud_droplets": cloudy * grid.volume * droplets.get("droplet_concentration", nothing),
     }
     by_column = {name: values.sum(axis=1) for name, values in by_cell.items()}
-    by_column |= {"precipitation": fallout, "mean_cloud_base": base * grid.area}
+    without_rain = cloud_edges(ql - droplets.get("qr", nothing) > CLOUDY_WATER, grid.z)[0]
+    by_column |= {"precipitation": fallout, "mean_cloud_base": without_rain * grid.area}
     if isinstance(flow, Flow):
         by_column |= _boundary_layer(les, flow, ql, air_mass)
     by_column["collisions"], by_column["missed_collisions"] = (
@@ -100,8 +101,9 @@ def timeseries(les: Les) -> dict[str, float]:
     result["cloud_droplet_concentration"] = result.pop("cloud_droplets") / max(
         result.pop("cloud_volume"), 1e-300
     )
-    covered, count = block.ranks.count(
-        [np.count_nonzero(top), int(population.store.rows.count.sum()) if population else 0]
+    particles = int(population.store.rows.count.sum()) if population else 0
+    covered, based, count = block.ranks.count(
+        [np.count_nonzero(top), np.count_nonzero(without_rain), particles]
     )
     peaks = {
         "w_max": float(block.interior(flow.velocity[2]).max()),
@@ -111,6 +113,6 @@ def timeseries(les: Les) -> dict[str, float]:
         "cloud_base": -base.min(where=base > 0.0, initial=np.inf),
     }
     result |= dict(zip(peaks, block.ranks.largest(np.array(list(peaks.values()), np.float64)), strict=True))
-    result["mean_cloud_base"] /= max(covered, 1)
+    result["mean_cloud_base"] /= max(based, 1)
     result["cloud_base"] = -result["cloud_base"] if covered else 0.0
     return result | {"cloud_cover": covered / grid.columns, "particle_count": float(count)}

@@ -34,8 +34,9 @@ def _between(values: np.ndarray) -> np.ndarray:
 
 
 def _flux(les: Les, inner: np.ndarray, at_ground: np.ndarray | float = 0.0) -> np.ndarray:
-    ground = np.broadcast_to(at_ground, len(inner))
-    return _centered(_mean(les, np.column_stack([ground, inner])))
+    shares, surface = les.case.surface.shares(les.block.grid.faces), np.zeros(les.block.grid.nz)
+    surface[: shares.size] = np.cumsum(shares[::-1])[::-1] * _mean(les, at_ground + np.zeros(len(inner)))
+    return _centered(np.append(0.0, _mean(les, inner)) + surface)
 
 
 def _scalar_fluxes(les: Les, flow: Flow, cells: Cells, means: Cells) -> Cells:

@@ -77,7 +77,10 @@ VARIABLES: dict[str, tuple[str, str]] = {
     "surface_theta_flux": ("K m s-1", "mean upward flux of theta at the ground"),
     "surface_qv_flux": ("m s-1", "mean upward flux of qv at the ground"),
     "inversion_height": ("m", "mean over the columns of the height where theta_l rises fastest"),
-    "mean_cloud_base": ("m", "mean over the cloudy columns of their lowest cloudy center; 0 without cloud"),
+    "mean_cloud_base": (
+        "m",
+        "mean over the columns of the lowest center that is cloudy without qr; 0 if none",
+    ),
     "cloud_cover": ("1", "share of columns with a cell above 0.01 g/kg"),
     "cloud_base": ("m", "center of the lowest cloudy cell; 0 without cloud"),
     "cloud_top": ("m", "center of the highest cloudy cell; 0 without cloud"),
