@@ -68,13 +68,15 @@ def check(
         Path | None, typer.Option(metavar="FILE", help="Draw the starting atmosphere, as PNG, PDF or SVG.")
     ] = None,
 ) -> None:
-    """Validate a case; print its size, the memory and disk that it needs, and what its files hold."""
+    """Validate a case; print its size, the memory, disk and time that it needs, and what its files hold."""
+    from lcm.case.duration import in_words, likely_steps, run_seconds
     from lcm.case.load import load_with_files
     from lcm.case.quick import QuickCase, check_quick_memory
     from lcm.case.settings import LesCase
     from lcm.case.size import check_memory, in_bytes, size_of
     from lcm.cli.arguments import overrides
     from lcm.cli.understood import summary
+    from lcm.compute.threads import available_cores
 
     loaded, files = load_with_files(case, overrides(settings))
     assert isinstance(loaded, LesCase | QuickCase)
@@ -85,6 +87,8 @@ def check(
     if isinstance(loaded, LesCase):
         size, shape = size_of(loaded), f" ({' x '.join(map(str, loaded.grid.cells))})"
         step, logs = f" of {loaded.time.step:g} s", ", and the event logs"
+        if loaded.time.courant:
+            step += f", each cut to suit the wind: perhaps {likely_steps(loaded):,}"
     else:
         size, shape, step, logs = loaded.size(), "", "", ""
     _say(f"{loaded.name} is valid.")
@@ -94,6 +98,9 @@ def check(
         _say(f"steps      {size.steps:,}{step}")
     _say(f"memory     about {in_bytes(size.memory_on(1, 1))}")
     _say(f"disk       about {in_bytes(size.disk)}{logs}")
+    if isinstance(loaded, LesCase):
+        cores = available_cores()
+        _say(f"time       roughly {in_words(run_seconds(loaded, cores))} on {cores} core{'s' * (cores > 1)}")
     for line in summary(loaded, files) + [f"plot       {plot}"] * bool(plot):
         _say(line)
     try:

@@ -40,6 +40,17 @@ def test_every_ready_case_is_listed_shown_and_checked(lcm_says, tmp_path):
         assert status == 0 and "memory" in output and "disk" in output
 
 
+def test_check_estimates_a_run_time_that_grows_with_the_work(lcm_says):
+    def minutes(*settings):
+        said = lcm_says("check", "bomex", "--set", "time.end=1 h", *(f"--set={one}" for one in settings))[1]
+        number, unit = said.partition("roughly")[2].split()[:2]
+        return float(number) * {"s": 1 / 60, "min": 1, "h": 60}[unit]
+
+    assert minutes("time.end=10 h") == pytest.approx(10 * minutes(), rel=0.3)
+    assert minutes("microphysics.scheme=kessler") < minutes() < minutes("particles.per_cell=64")
+    assert minutes("time.courant=0.2") > 1.5 * minutes()
+
+
 def test_check_tells_and_draws_what_it_understood_of_a_sounding(lcm_says, tmp_path):
     (tmp_path / "air.csv").write_text("p (hPa),T (C),Td (C),note\n1000,25,17,a\n850,14,8,b\n600,-3,-20,c\n")
     settings = "--set", "atmosphere.sounding=air.csv", "--set", "name=$x^{$"

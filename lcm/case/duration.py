@@ -1,0 +1,44 @@
+"""How long an LES takes, to within a factor of two, from the costs in docs/performance.md."""
+
+import math
+
+import numpy as np
+
+from lcm.case.settings import LesCase, carried_names, grid_of, rider_of, starting_rate
+from lcm.case.size import size_of
+
+_CELL = {"float32": 150e-9, "float64": 250e-9}  # s for a step, on one core
+_CARRIED = 0.3  # what each of a bulk scheme's fields adds to that
+_PARTICLE = 25e-9
+_CROSSING = 50e-9  # more for a particle-step, for each unit of the Courant number
+_SPEED_UP = 0.9  # for each core but the first
+_UPDRAFT = 5.0  # m/s, the strongest
+
+
+def _rate(case: LesCase) -> float:
+    """A guess at the largest Courant number for a step of one second."""
+    grid = grid_of(case)
+    return starting_rate(case, grid) + _UPDRAFT / float(np.mean(grid.dz))
+
+
+def likely_steps(case: LesCase) -> int:
+    """Exact for a fixed step."""
+    steps, time = size_of(case).steps, case.time
+    return steps * math.ceil(time.step * _rate(case) / time.courant) if time.courant else steps
+
+
+def run_seconds(case: LesCase, cores: int) -> float:
+    """Without compiling and output."""
+    size, steps, rider = size_of(case), likely_steps(case), rider_of(case)
+    fields = len(carried_names(case)) + (2 + len(carried_names(rider)) if rider else 0)
+    flow = size.cells * _CELL[case.flow.precision] * (1.0 + _CARRIED * fields)
+    courant = min(_rate(case) * case.time.end / max(steps, 1), 1.0)
+    released = max(1.0 - case.particles.start / max(case.time.end, case.time.step), 0.0)
+    particles = released * size.particles * (_PARTICLE + _CROSSING * courant)
+    return steps * (flow + particles) / (1.0 + _SPEED_UP * (cores - 1))
+
+
+def in_words(seconds: float) -> str:
+    units = ((86400, "days"), (3600, "h"), (60, "min"))
+    length, unit = next((pair for pair in units if seconds >= 2 * pair[0]), (1, "s"))
+    return f"{max(float(f'{seconds / length:.2g}'), 1.0):,.0f} {unit}"
