@@ -6,9 +6,10 @@ from typing import Literal, Self
 from pydantic import model_validator
 
 from lcm.case.keys import Refusal, Table, key, quantity
+from lcm.case.microphysics import Condensation, Mode
 from lcm.case.quick import QuickCase, same_as
 from lcm.case.size import Size
-from lcm.case.tables import Condensation, FlowTable, Mode
+from lcm.case.tables import FlowTable
 
 BOXES = 2
 _SHORTEST_ROW = 8

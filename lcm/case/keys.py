@@ -6,6 +6,9 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validat
 
 from lcm.readers.units import to_si
 
+LONGEST = 1e9  # s; the clock counts nanoseconds in 64 bits
+MICRONS = 'A bare number is in meters: write "0.05 um"'
+
 
 class Refusal(ValueError):
     """A fault that shows only between keys. `key` is relative to the table that raises it."""

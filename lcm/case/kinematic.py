@@ -6,9 +6,10 @@ import numpy as np
 
 from lcm.case.forcing import Forcing, Nudging, Radiation, Sponge, Subsidence, Surface, Tendency
 from lcm.case.keys import Refusal, Table, key, quantity
+from lcm.case.microphysics import ParticlesTable
 from lcm.case.piggyback import Piggyback
 from lcm.case.settings import COURANT_LIMITS, LesCase
-from lcm.case.tables import AdaptiveTime, Atmosphere, Bubble, FlowTable, ParticlesTable
+from lcm.case.tables import AdaptiveTime, Atmosphere, Bubble, FlowTable
 from lcm.domain.grid import Grid
 
 

@@ -4,7 +4,7 @@ from typing import Any, ClassVar, Literal
 
 from lcm.case.keys import key
 from lcm.case.kinematic import LaminarParticles, WithoutDynamics
-from lcm.case.tables import Events, History
+from lcm.case.outputs import Events, History
 
 
 class ReleasedAtOnce(LaminarParticles):

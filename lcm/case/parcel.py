@@ -8,10 +8,11 @@ from pydantic import model_validator
 
 from lcm.case.collision import Collision, KernelName
 from lcm.case.keys import Refusal, Table, key, quantity
+from lcm.case.microphysics import Condensation, Mode, ParticlesTable
 from lcm.case.quick import QuickCase, same_as
 from lcm.case.settings import check_aerosol
 from lcm.case.size import Size
-from lcm.case.tables import Condensation, Mode, ParticlesTable, Profile
+from lcm.case.tables import Profile
 from lcm.physics.constants import GRAVITY, HEAT_CAPACITY
 
 COLDEST, WARMEST = 200.0, 330.0  # K; the range in which the properties of air and water are used

@@ -5,10 +5,10 @@ from typing import Literal, Self
 from pydantic import model_validator
 
 from lcm.case.keys import Refusal, Table, key, quantity
+from lcm.case.microphysics import Condensation, Mode
 from lcm.case.parcel import ParcelCase, ParcelOutput, ParcelTable, check_ascent
 from lcm.case.quick import QuickCase, same_as
 from lcm.case.size import Size
-from lcm.case.tables import Condensation, Mode
 
 SPECTRA = 26  # times at which the bins are kept
 _MOST_RECORDS = 1_000_000

@@ -12,23 +12,10 @@ from lcm.case.collision import Collision
 from lcm.case.forcing import Forcing, Nudging, Radiation, Sponge, Subsidence, Surface, Tendency
 from lcm.case.ids import ID_LIMIT, Numbering, first_serials
 from lcm.case.keys import Refusal, key
+from lcm.case.microphysics import BulkTable, Condensation, Microphysics, Mode, ParticlesTable
+from lcm.case.outputs import Events, History, Output
 from lcm.case.piggyback import Piggyback, rider_settings
-from lcm.case.tables import (
-    AdaptiveTime,
-    Atmosphere,
-    Bubble,
-    BulkTable,
-    Condensation,
-    Events,
-    FlowTable,
-    GridTable,
-    History,
-    Microphysics,
-    Mode,
-    MpdataTable,
-    Output,
-    ParticlesTable,
-)
+from lcm.case.tables import AdaptiveTime, Atmosphere, Bubble, FlowTable, GridTable, MpdataTable
 from lcm.case.turnover import (
     Injection,
     Merging,

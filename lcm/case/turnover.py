@@ -7,14 +7,14 @@ import numpy as np
 from pydantic import model_validator
 
 from lcm.case.ids import Numbering, first_serials
-from lcm.case.keys import Refusal, Table, key, quantity
-from lcm.case.tables import Mode, Region
+from lcm.case.keys import LONGEST, Refusal, Table, key, quantity
+from lcm.case.microphysics import Mode
+from lcm.case.outputs import Region
 from lcm.domain.clock import ticks
 from lcm.domain.grid import Grid
 from lcm.physics.constants import MASS_PER_CUBED_RADIUS
 
 _MICRONS = 'A bare number is in meters: write "40 um"'
-_LONGEST = 1e9  # s
 _MOST_WATER = 2e-3  # kg/m^3; more would take much of the vapor, or all
 _SLIVER = 1e-9  # of a cell; a region that reaches no further into it does so only by rounding
 
@@ -44,7 +44,7 @@ class Merging(Table):
     min_per_cell: int | None = key(
         "until the cell has this many; n + 3 sqrt(n) for n at the start if left out", None, ge=1, le=10**7
     )
-    every: float = quantity("time between rounds of merging", "s", 10.0, 1e-6, _LONGEST)
+    every: float = quantity("time between rounds of merging", "s", 10.0, 1e-6, LONGEST)
 
     def limit(self, per_cell: int) -> int:
         """By default, cells that are full only by chance are left alone."""
@@ -53,16 +53,16 @@ class Merging(Table):
 
 class Replenishing(Table):
     enabled: bool = key("give each level back the aerosol that rain, collisions or subsidence took", False)
-    timescale: float = quantity("in which a shortfall decays; 0 for at once", "s", 600.0, high=_LONGEST)
-    every: float = quantity("time between rounds of replenishing", "s", 60.0, 1e-3, _LONGEST)
+    timescale: float = quantity("in which a shortfall decays; 0 for at once", "s", 600.0, high=LONGEST)
+    every: float = quantity("time between rounds of replenishing", "s", 60.0, 1e-3, LONGEST)
 
 
 class Injection(Mode):
-    time: float = quantity("when this aerosol is added to what is there", "s", high=_LONGEST)
+    time: float = quantity("when this aerosol is added to what is there", "s", high=LONGEST)
     region: Region = key("where: x, y, z = [from, to] in m; all along an axis that is left out", Region())
     per_cell: int = key("new super-droplets in each cell that the region reaches", 8, ge=1, le=1_000_000)
     count: int = key("how many times it is added", 1, ge=1, le=1_000_000)
-    every: float = quantity("time between those", "s", 60.0, 1e-6, _LONGEST)
+    every: float = quantity("time between those", "s", 60.0, 1e-6, LONGEST)
 
     @model_validator(mode="after")
     def _feasible(self) -> Self:
@@ -76,8 +76,8 @@ class Injection(Mode):
                 f"Keep to {1e3 * _MOST_WATER:g} g/m^3, with a lower concentration, radius or sigma"
             )
             raise Refusal("concentration", self.concentration, advice)
-        if self.time + (self.count - 1) * self.every > _LONGEST:
-            raise Refusal("count", self.count, f"the last would come after {_LONGEST:g} s: give fewer")
+        if self.time + (self.count - 1) * self.every > LONGEST:
+            raise Refusal("count", self.count, f"the last would come after {LONGEST:g} s: give fewer")
         return self
 
     def done_by(self, now: int) -> int:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lcm.case.tables import Condensation
+from lcm.case.microphysics import Condensation
 from lcm.compute.threads import Team
 from lcm.domain.block import Block
 from lcm.domain.grid import Grid

@@ -11,7 +11,7 @@ import numpy as np
 
 from lcm.bulk.scheme import Bulk
 from lcm.bulk.water import Water
-from lcm.case.tables import Microphysics
+from lcm.case.microphysics import Microphysics
 from lcm.compute.timers import Timers
 from lcm.domain.clock import Clock, ticks
 from lcm.particles.air import Air

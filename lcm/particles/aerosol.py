@@ -9,8 +9,8 @@ import math
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from lcm.case.microphysics import Mode, ParticlesTable
 from lcm.case.settings import MODE_WIDTH
-from lcm.case.tables import Mode, ParticlesTable
 from lcm.physics.constants import STANDARD_DENSITY
 from lcm.physics.koehler import critical_supersaturation, curvature
 

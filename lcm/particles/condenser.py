@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lcm.case.tables import Condensation
+from lcm.case.microphysics import Condensation
 from lcm.particles.air import Air, Census, cell_state, sample_air
 from lcm.particles.condensation import TABLE_ROWS, Rules, Work, condense, condense_apart
 from lcm.particles.store import Store

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lcm.case.ids import Numbering
-from lcm.case.tables import ParticlesTable
+from lcm.case.microphysics import ParticlesTable
 from lcm.case.turnover import Injection
 from lcm.domain.block import Block
 from lcm.particles.aerosol import Spectrum

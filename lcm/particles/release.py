@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lcm.case.tables import Mode, ParticlesTable
+from lcm.case.microphysics import Mode, ParticlesTable
 from lcm.compute.across import covered, lane_sum
 from lcm.compute.crew import leader, meet, spans
 from lcm.compute.elementwise import double, exp, log, single

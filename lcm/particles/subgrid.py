@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lcm.case.tables import ParticlesTable
+from lcm.case.microphysics import ParticlesTable
 from lcm.compute.crew import each, spans
 from lcm.compute.elementwise import double, exp, sqrt, where
 from lcm.compute.kernels import kernel, point

@@ -6,7 +6,7 @@ from pytest import approx
 from scipy.integrate import quad
 
 import lcm
-from lcm.case.tables import Mode
+from lcm.case.microphysics import Mode
 from lcm.models.sectional import growth
 from lcm.models.sectional.bins import Bins, Split, lay_out
 from lcm.models.sectional.solver import Solver

@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import norm
 
 import lcm
-from lcm.case.tables import Mode, ParticlesTable
+from lcm.case.microphysics import Mode, ParticlesTable
 from lcm.case.write import case_text
 from lcm.models.sectional.bins import lay_out
 from lcm.particles.aerosol import Spectrum

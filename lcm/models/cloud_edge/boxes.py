@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from lcm.case.cloud_edge import BOXES, CloudEdgeCase
-from lcm.case.tables import ParticlesTable
+from lcm.case.microphysics import ParticlesTable
 from lcm.compute.random import Purpose, stream
 from lcm.models.cells import Cells
 from lcm.models.cloud_edge.air import PRESSURE, TEMPERATURE, THETA, threshold, vapor

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from lcm.case.tables import Mode
+from lcm.case.microphysics import Mode
 
 
 class Bins(NamedTuple):
