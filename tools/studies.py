@@ -11,14 +11,21 @@ import lcm
 import lcm_analysis as la
 
 
-def arguments(description: str | None, sizes: Iterable[str], seeds: int) -> argparse.Namespace:
+def main(description: str | None, sizes: Iterable[str], seeds: int, run: Callable, analyze: Callable) -> None:
     parser = argparse.ArgumentParser(description=description, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("action", choices=["run", "analyze"])
     parser.add_argument("out", type=Path, help="the folder of the runs")
     parser.add_argument("--size", choices=list(sizes), default="small")
     parser.add_argument("--seeds", type=int, default=seeds)
     parser.add_argument("--threads", type=int)
-    return parser.parse_args()
+    given = parser.parse_args()
+    home, numbers = given.out / given.size, range(1, given.seeds + 1)
+    try:
+        run(home, given.size, numbers, given.threads) if given.action == "run" else analyze(home, numbers)
+    except lcm.Stopped:
+        raise SystemExit("Stopped. Give the same command to go on.") from None
+    except (lcm.InputError, lcm.RunError) as error:
+        raise SystemExit(str(error)) from None
 
 
 def complete(folder: Path) -> bool:
@@ -53,6 +60,8 @@ def over_seeds(rows: list[dict], keys: list[str]) -> str:
 
     def spread(values: pd.Series) -> str:
         known = values.dropna()
+        if known.size and known.min() == known.max() and known.size == values.size:
+            return f"{known.mean():.3g}"
         gaps = f", {len(known)} of {len(values)}" if len(known) < len(values) else ""
         return f"{known.mean():.3g} ({known.min():.3g} to {known.max():.3g}){gaps}" if len(known) else "none"
 

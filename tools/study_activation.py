@@ -14,7 +14,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from scipy.special import ndtr
-from studies import arguments, complete, cpu_minutes, cpu_seconds, once, over_seeds
+from studies import complete, cpu_minutes, cpu_seconds, main, once, over_seeds
 
 import lcm
 import lcm_analysis as la
@@ -34,7 +34,6 @@ def _size(cells: list[int], spacing: list[float], step: float, hours: float, per
 
 # Changes to `bomex`.
 SIZES = {
-    "tiny": _size([1, 24, 30], [100, 100, 80], 10, 2, 12),
     "small": _size([32, 32, 60], [60, 60, 40], 4, 3, 32),
     "large": _size([80, 80, 75], [40, 40, 40], 2, 5.5, 64),
     "thesis": _size([160, 160, 160], [20, 20, 20], 0.5, 5.5, 100)
@@ -91,7 +90,7 @@ def droplets(run: la.Run) -> float:
 def figures_of(folder: Path) -> dict[str, float]:
     run = la.open_run(folder)
     summary, sizes = la.activation_summary(run, SPAN), la.activation_by_dry_radius(run, SPAN)
-    series, events = run.timeseries.sel(time=slice(*SPAN)), run.events("activation", time=SPAN)
+    series = run.timeseries.sel(time=slice(*SPAN))
     radius, collected = 1e6 * sizes.index, sizes["collection"]
     from_here_on = sizes[["collection", "diffusion"]][::-1].cumsum()[::-1]
 
@@ -103,7 +102,7 @@ def figures_of(folder: Path) -> dict[str, float]:
         "water path (g/m2)": 1e3 * float(series["liquid_water_path"].mean()),
         "droplets (1/cm3)": 1e-6 * droplets(run),
         "activations for one by collection": 1 / (summary["collectional_fraction"] or np.nan),
-        "super-droplets activated by collection": events["kind"].str.startswith("collection").sum(),
+        "super-droplets activated by collection": summary["collectional_particles"],
         "least dry radius with collection (um)": radius[collected > 0].min(),
         "largest (um)": radius[collected > 0].max(),
         "collection does most from (um)": radius[
@@ -146,8 +145,4 @@ def analyze(home: Path, seeds: range) -> None:
 
 
 if __name__ == "__main__":
-    given = arguments(__doc__, SIZES, seeds=2)
-    if given.action == "run":
-        run_all(given.out / given.size, given.size, range(1, given.seeds + 1), given.threads)
-    else:
-        analyze(given.out / given.size, range(1, given.seeds + 1))
+    main(__doc__, SIZES, 2, run_all, analyze)

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from studies import arguments, complete, cpu_minutes, cpu_seconds, once, over_seeds
+from studies import complete, cpu_minutes, cpu_seconds, main, once, over_seeds
 
 import lcm
 import lcm_analysis as la
@@ -34,7 +34,6 @@ def _size(cells: list[int], spacing: float, step: float, per_cell: int) -> dict[
 
 # Changes to `bubble_thesis`.
 SIZES = {
-    "tiny": _size([2, 24, 24], 100, 5.0, 8),
     "small": _size([16, 96, 64], 40, 2.5, 32),
     "large": _size([48, 192, 100], 30, 1.0, 64),
     "thesis": {},
@@ -125,10 +124,10 @@ def rain_of(folder: Path) -> dict[str, float]:
     }
 
 
-def paths_of(folder: Path) -> pd.DataFrame:
+def paths_of(folder: Path, count: int = 50) -> pd.DataFrame:
     """By time, the potential raindrops' mean, and that of their twins."""
     run = la.open_run(folder)
-    ids = la.potential_raindrops(run, count=50, entered_before=720)["id"]
+    ids = la.potential_raindrops(run, count, entered_before=720)["id"]
     history = run.history(ids)
     twins = lcm.adiabatic_twins(lcm.load_case(folder / "case.toml", TWINS), history)
     # Twins whose trajectory has reached the ground keep their record.
@@ -211,8 +210,4 @@ def analyze(home: Path, seeds: range) -> None:
 
 
 if __name__ == "__main__":
-    given = arguments(__doc__, SIZES, seeds=3)
-    if given.action == "run":
-        run_all(given.out / given.size, given.size, range(1, given.seeds + 1), given.threads)
-    else:
-        analyze(given.out / given.size, range(1, given.seeds + 1))
+    main(__doc__, SIZES, 3, run_all, analyze)

@@ -13,7 +13,7 @@ Span = tuple[float | None, float | None]
 
 _KEYS = ["kind", "z", "dry_radius"]
 _MEANS = ["activated_partners", "unactivated_partners", "mean_entrainment_height", "collection_share"]
-_COMBINE = dict.fromkeys(["weight", *_MEANS], "sum") | {"largest_critical_radius": "max"}
+_COMBINE = dict.fromkeys(["weight", "particles", *_MEANS], "sum") | {"largest_critical_radius": "max"}
 
 
 def _totals(run: Run, time: Span | None) -> tuple[pd.DataFrame, tuple[float, float]]:
@@ -31,7 +31,7 @@ def _totals(run: Run, time: Span | None) -> tuple[pd.DataFrame, tuple[float, flo
         rows = table.to_pandas()
         written = max(written, rows["time"].max())
         overlap = rows["time"].clip(upper=end) - (rows["time"] - rows["duration"]).clip(lower=start)
-        rows["weight"] *= overlap / rows["duration"]
+        rows[["weight", "particles"]] = rows[["weight", "particles"]].mul(overlap / rows["duration"], axis=0)
         rows[_MEANS] = rows[_MEANS].mul(rows["weight"], axis=0)
         sums = pd.concat([sums, rows[overlap > TIME_TOLERANCE]]).groupby(_KEYS, as_index=False).agg(_COMBINE)
     return sums, (max(start, run.case["particles"]["start"]), min(end, written))
@@ -110,7 +110,8 @@ def activation_summary(run: Run, time: Span | None = None) -> pd.Series:
 
     `activations` adds up the three kinds that are; `collectional_fraction` is the share of the two by
     collection. `effective_activation_ratio` is the net gain in activated drops for each of those: one, less
-    the activated drops that it used up. `largest_diffusion_radius` is as in `activation_by_height`.
+    the activated drops that it used up. `collectional_particles` counts the super-droplets behind those
+    figures, and so tells how far to trust them. `largest_diffusion_radius` is as in `activation_by_height`.
     """
     totals = _totals(run, time)[0]
     by_kind = totals.groupby("kind").agg(_COMBINE).reindex([*ACTIVATIONS, "subcritical", *DEACTIVATIONS])
@@ -120,6 +121,7 @@ def activation_summary(run: Run, time: Span | None = None) -> pd.Series:
     figures = {
         "activations": activations,
         "collectional_fraction": collectional / (activations or np.nan),
+        "collectional_particles": by_kind["particles"][list(COLLECTIONAL)].sum(),
         "effective_activation_ratio": 1.0 - used_up / (collectional or np.nan),
         "largest_diffusion_radius": by_kind["largest_critical_radius"]["diffusion"],
     }

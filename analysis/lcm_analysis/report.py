@@ -218,6 +218,7 @@ def _activation(run: Run) -> Iterator[str]:
             f"{plain(summary['largest_diffusion_radius'] * 1e6)} µm"
         )
     if fraction:
+        figures["Super-droplets activated by collection"] = plain(summary["collectional_particles"])
         figures["Effective activation ratio"] = plain(summary["effective_activation_ratio"], 2)
     yield page.numbers(figures)
     yield page.picture(

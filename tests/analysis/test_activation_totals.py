@@ -21,6 +21,7 @@ TOTALS = [
 def totals():
     table = pd.DataFrame(TOTALS, columns=COLUMNS).assign(duration=60.0, collection_share=0.75)
     return table.assign(
+        particles=[90, 6, 2, 5, 7, 24],
         unactivated_partners=1.0 - table["activated_partners"],
         largest_critical_radius=30 * table["dry_radius"],
     )
@@ -29,7 +30,7 @@ def totals():
 def test_summary(make_run, totals):
     summary = la.activation_summary(make_run(activation_totals=totals))
     assert summary["activations"] == 1000
-    assert summary["collectional_fraction"] == approx(0.04)
+    assert summary["collectional_fraction"] == approx(0.04) and summary["collectional_particles"] == 7
     assert summary["effective_activation_ratio"] == approx(0.25)
     assert summary["largest_diffusion_radius"] == approx(9e-6)
 

@@ -1,0 +1,43 @@
+"""The studies take an hour each, so their cases are only loaded, and their analyses get a small cloud."""
+
+import importlib
+from pathlib import Path
+
+import pytest
+from pytest import approx
+
+import lcm
+
+
+@pytest.fixture
+def tool(monkeypatch):
+    monkeypatch.syspath_prepend(Path(__file__).parents[1] / "tools")
+    return importlib.import_module
+
+
+def test_every_size_is_a_valid_case(tool):
+    raindrops, activation = tool("study_raindrops"), tool("study_activation")
+    for size in raindrops.SIZES:
+        members = {*raindrops.clouds(1), *raindrops.samplings(1)}
+        assert (
+            len({str(each.case(size)) for each in members})
+            == len({each.folder(Path()) for each in members})
+            == 11
+        )
+    for size in activation.SIZES:
+        assert activation.case_of(size, 100, seed=2).seed == 2
+
+
+def test_the_maritime_aerosol_has_its_number_above_the_least_radius(tool):
+    changes = {"grid.cells": [1, 2, 60], "time.end": 0, "particles.top": 40}
+    case = lcm.load_case(tool("study_activation").case_of("small", 600, seed=1), changes)
+    assert lcm.Simulation(case, threads=1).particles["weight"].sum() == approx(
+        600e6 * 2 * 60 * 60 * 40, rel=1e-4
+    )
+
+
+def test_a_clean_cloud_rains_and_its_twins_start_narrow(tool, rain_replay):
+    raindrops = tool("study_raindrops")
+    route = raindrops.route_of(raindrops.paths_of(rain_replay, count=5))
+    assert 10 < route["onset (min)"] < 30 and 10 < route["half are raindrops (min)"] < 30
+    assert 0 < route["twins' width at 12 min (um)"] < 0.2
