@@ -80,11 +80,14 @@ def test_ranks_give_the_bits_of_one_gpu_through_the_host_or_not(tmp_path):
 
 
 def test_a_step_copies_only_a_few_scalars_and_making_room_changes_nothing():
+    overrides = (
+        SHOWERS["particles"] | TINY | {"replenishing": {}}
+    )  # whose rounds, a minute apart, copy counts
     said = simulated(f"""
 import json, lcm
 from numpy_for_cupy import TRAFFIC
 from lcm.models.state import digest
-model = lcm.Simulation(lcm.load_case("bubble", {SHOWERS["particles"] | TINY}), device="gpu")._model
+model = lcm.Simulation(lcm.load_case("bubble", {overrides}), device="gpu")._model
 TRAFFIC.clear()
 model.step(), model.step()
 copies, store, before = TRAFFIC[:], model.population.store, digest(model)
