@@ -34,35 +34,42 @@ from lcm.physics.constants import CLOUDY_WATER
 from lcm.runs.selftest import step_costs
 from lcm.runs.trial_cases import CUMULUS, NO_LOGS
 
-UNEVEN = "cloud in one half"
+UNEVEN, ROUNDS = "cloud in one half", 5
 
 
-def show(name: str, steps: int, precision: str = "float32") -> None:
-    les = restored(name, 1, precision)
-    costs, copy, now = step_costs(les, steps), yardstick(), timeseries(les)
-    cloudy = np.mean(les.block.interior(les.flow.ql) > CLOUDY_WATER)
-    rain = now["rain_water_path"] / now["liquid_water_path"]
-    print(
-        f"{name}, {precision}: {now['particle_count']:,.0f} particles, {cloudy:.1%} of cells cloudy, "
-        f"{rain:.0%} of the water rain; yardstick {copy:.1f} ns"
+def show(trials: list[tuple[str, str]], steps: int) -> None:
+    """Each cloud and precision in turns, since the machine's speed drifts; then each one's median round."""
+    models, rounds, copies = (
+        {trial: restored(trial[0], 1, trial[1]) for trial in trials},
+        defaultdict(list),
+        [],
     )
-    for unit, stages in costs.items():
-        total, parts = (
-            sum(stages.values()),
-            ", ".join(f"{stage} {cost:.1f}" for stage, cost in stages.items()),
+    for _ in range(ROUNDS):
+        copies.append(yardstick())
+        for trial, les in models.items():
+            rounds[trial].append(step_costs(les, steps))
+    print(f"yardstick {(copy := np.median(copies)):.1f} ns to copy 64 bytes")
+    for trial, les in models.items():
+        now, cloudy = timeseries(les), np.mean(les.block.interior(les.flow.ql) > CLOUDY_WATER)
+        rain = now["rain_water_path"] / now["liquid_water_path"]
+        print(
+            f"{', '.join(trial)}: {now['particle_count']:,.0f} particles, {cloudy:.1%} cloudy, {rain:.0%} rain"
         )
-        print(f"  {total:6.1f} ns a {unit}-step, {total / copy:.1f} yardsticks: {parts}", flush=True)
+        for unit in ("particle", "cell"):
+            ranked = sorted((costs[unit] for costs in rounds[trial]), key=lambda stages: sum(stages.values()))
+            low, total, high = (sum(ranked[n].values()) for n in (0, ROUNDS // 2, -1))
+            parts = ", ".join(f"{stage} {cost:.1f}" for stage, cost in ranked[ROUNDS // 2].items())
+            print(
+                f"  {total:6.1f} ns a {unit}-step ({low:.0f} to {high:.0f}), {total / copy:.1f} yardsticks: {parts}"
+            )
 
 
 def stages(options: argparse.Namespace) -> None:
-    for precision in ("float32", "float64"):
-        show("cumulus", options.steps, precision)
+    show([("cumulus", "float32"), ("cumulus", "float64")], options.steps)
 
 
 def regimes(options: argparse.Namespace) -> None:
-    for name in CLOUDS:
-        if name != UNEVEN:
-            show(name, options.steps)
+    show([(name, "float32") for name in CLOUDS if name != UNEVEN], options.steps)
 
 
 def one_layout(options: argparse.Namespace) -> None:
@@ -86,8 +93,8 @@ def scaling(options: argparse.Namespace) -> None:
         return float(subprocess.check_output([mpiexec, "-n", str(ranks)] * (ranks > 1) + command))
 
     layouts = ((1, 1), (1, 2), (2, 1))
-    times = np.array([[launch(*layout) for layout in layouts] for _ in range(5)])
-    print(f"yardstick {yardstick():.1f} ns; the median and range of five rounds")
+    times = np.array([[launch(*layout) for layout in layouts] for _ in range(ROUNDS)])
+    print(f"yardstick {yardstick():.1f} ns; the median and range of {ROUNDS} rounds")
     for (ranks, threads), step, gain in zip(layouts, times.T, times[:, 0] / times.T, strict=True):
         speed_up = f"speed-up {np.median(gain):.2f} ({gain.min():.2f} to {gain.max():.2f})"
         print(f"{ranks} ranks, {threads} threads: {1e3 * np.median(step):6.1f} ms a step, {speed_up}")
@@ -147,7 +154,7 @@ def main() -> None:
     parts = {part.__name__: part for part in (stages, regimes, scaling, start, memory, logging, one_layout)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("part", nargs="?", default="stages", choices=parts)
-    parser.add_argument("--steps", type=int, default=20)
+    parser.add_argument("--steps", type=int, default=9)
     parser.add_argument("--threads", type=int, default=1, help="for logging and one_layout")
     options = parser.parse_args()
     parts[options.part](options)
