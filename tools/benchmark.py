@@ -53,14 +53,16 @@ def show(trials: list[tuple[str, str]], steps: int) -> None:
         now, cloudy = timeseries(les), np.mean(les.block.interior(les.flow.ql) > CLOUDY_WATER)
         rain = now["rain_water_path"] / now["liquid_water_path"]
         print(
-            f"{', '.join(trial)}: {now['particle_count']:,.0f} particles, {cloudy:.1%} cloudy, {rain:.0%} rain"
+            f"{', '.join(trial)}: {now['particle_count']:,.0f} particles, "
+            f"{cloudy:.1%} of the cells cloudy, {rain:.0%} of the water rain"
         )
         for unit in ("particle", "cell"):
             ranked = sorted((costs[unit] for costs in rounds[trial]), key=lambda stages: sum(stages.values()))
             low, total, high = (sum(ranked[n].values()) for n in (0, ROUNDS // 2, -1))
             parts = ", ".join(f"{stage} {cost:.1f}" for stage, cost in ranked[ROUNDS // 2].items())
             print(
-                f"  {total:6.1f} ns a {unit}-step ({low:.0f} to {high:.0f}), {total / copy:.1f} yardsticks: {parts}"
+                f"  {total:6.1f} ns a {unit}-step ({low:.0f} to {high:.0f}), "
+                f"{total / copy:.1f} yardsticks: {parts}"
             )
 
 
