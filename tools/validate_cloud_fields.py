@@ -66,7 +66,9 @@ def judge(run, start, ranges, theirs=None):
         value = float(series[name].mean()) * scale
         line = f"  {label:<30}{value:9.4g}"
         if theirs is not None and column:
-            line += f"   DALES {theirs[theirs['time_s'] > start][column].mean():.4g}"
+            line += (
+                f"   DALES {theirs[theirs['time_s'].between(start + 1, run.info['time'])][column].mean():.4g}"
+            )
         if name in ranges:
             inside = ranges[name][0] <= value <= ranges[name][1]
             line, good = line + f"   {'within' if inside else 'OUTSIDE'} {ranges[name]}", good and inside
@@ -80,7 +82,7 @@ def draw_series(axes, names, runs, theirs=None):
         for panel, name in zip(axes, names, strict=False):
             label, scale, column = MEASURES[name]
             panel.plot(series["time"] / 3600, series[name] * scale, color=color, label=title)
-            panel.set(xlabel="time (h)", ylabel=label, xlim=(0, None))
+            panel.set(xlabel="time (h)", ylabel=label, xlim=(0, run.info["time"] / 3600))
             if theirs is not None and column:
                 panel.plot(theirs["time_s"] / 3600, theirs[column], color=style.GRAY, ls="--", label="DALES")
     style.legend_above(axes[0], 3)

@@ -69,6 +69,7 @@ def _span(late: tuple[float, float]) -> str:
 def _statistics(run: Run, late: tuple[float, float]) -> Iterator[str]:
     every = min(900.0, max(late[1], 1e-6) / 12.0)
     series = field_statistics(run, every)
+    series["precipitation_rate"] = series["precipitation_rate"].round(10)  # less is haze that settles
     means = series.isel(time=series["time"] > late[0]).mean()
     shown = {name: quantity for name, quantity in _SERIES.items() if name in series}
     yield page.paragraph(f"Means {_span(late)}.")
@@ -84,7 +85,7 @@ def _statistics(run: Run, late: tuple[float, float]) -> Iterator[str]:
         panel.plot(series["time"] / 3600.0, series[name] * quantity.scale, color=BLUE)
         panel.set(xlabel="time (h)", ylabel=quantity.label, xlim=(0.0, late[1] / 3600.0))
         if name not in ("inversion_height", "entrainment_rate"):
-            panel.set_ylim(0.0, 1.03 * panel.get_ylim()[1])
+            panel.set_ylim(0.0, 1.05 * float((series[name] * quantity.scale).fillna(0.0).max()) or 1.0)
     yield page.picture(figure, f"Means over {style.moment(every)} each.")
     if (profiles := run.profiles.sel(time=slice(*late)))["time"].size:
         yield page.picture(_draw_profiles(profiles.mean("time")), f"Horizontal means {_span(late)}.")
