@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 from scipy.special import ndtr
 from studies import complete, cpu_minutes, cpu_seconds, main, once, over_seeds
 
@@ -117,20 +117,32 @@ def figures_of(folder: Path) -> dict[str, float]:
 
 
 def draw(folders: dict[Path, int]) -> Figure:
+    """Activation by collection is rare, so the seeds are pooled."""
     figure = Figure((11, 3.8), layout="constrained")
     share, rate, reach = figure.subplots(1, 3)
-    for folder, concentration in folders.items():
-        run, line = la.open_run(folder), {"color": COLORS[concentration], "lw": 1}
-        fraction = la.activation_by_dry_radius(run, SPAN)["collectional_fraction"]
-        share.loglog(1e6 * fraction.index, fraction.where(fraction > 0), ".-", **line)
-        levels = la.activation_by_height(run, SPAN).loc[500:1500]  # higher clouds are too rare
-        rate.plot(levels["collection_rate"] / levels["supersaturated_fraction"], 1e-3 * levels.index, **line)
-        reach.plot(1e6 * levels["largest_diffusion_radius"], 1e-3 * levels.index, **line)
+    for concentration, color in COLORS.items():
+        runs = [la.open_run(folder) for folder, each in folders.items() if each == concentration]
+        if not runs:
+            continue
+        sizes = (
+            pd.concat([la.activation_by_dry_radius(run, SPAN) for run in runs]).groupby("dry_radius").sum()
+        )
+        fraction = (sizes["collection"] / (sizes["collection"] + sizes["diffusion"]))[sizes["collection"] > 0]
+        share.loglog(
+            1e6 * fraction.index, fraction, "o-", color=color, label=f"{concentration} aerosols per cm³"
+        )
+        # Higher clouds are too rare.
+        levels = pd.concat([la.activation_by_height(run, SPAN).loc[500:1499] for run in runs])
+        layers = levels.groupby(0.6 + 0.2 * ((levels.index - 500) // 200))
+        sums, largest = layers.sum(), layers["largest_diffusion_radius"].max()
+        rate.plot(sums["collection_rate"] / sums["supersaturated_fraction"], sums.index, "o-", color=color)
+        reach.plot(1e6 * largest, largest.index, "o-", color=color)
     share.set(xlabel="dry radius (µm)", ylabel="share of activations by collection")
-    rate.set(xlabel="activations by collection (m⁻³ s⁻¹)", ylabel="height (km)")
-    reach.set(xlabel="largest critical radius passed by diffusion (µm)", ylabel="height (km)")
-    lines = [Line2D([], [], color=color, label=f"{each} aerosols per cm³") for each, color in COLORS.items()]
-    figure.legend(handles=lines, loc="outside upper center", ncols=2, frameon=False)
+    share.set_xticks(ticks := [0.1, 0.2, 0.3, 0.5, 0.7, 1.0], map(str, ticks))
+    share.set_xticks([], minor=True)
+    rate.set(xlabel="activations by collection (m⁻³ s⁻¹)", ylabel="height (km)", xlim=(0, None))
+    reach.set(xlabel="largest critical radius, by diffusion (µm)", ylabel="height (km)", xlim=(0, None))
+    figure.legend(loc="outside upper center", ncols=2, frameon=False)
     return figure
 
 

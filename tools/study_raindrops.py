@@ -183,6 +183,7 @@ def draw(home: Path, paths: dict[Member, pd.DataFrame], rains: list[Member]) -> 
             lower[2].plot(minutes, 100 * mean["raindrops"], **line)
             lower[2].plot(minutes, 100 * mean["twin_raindrops"], "--", **line)
     lower[0].set(title="Potential raindrops at 70 per cm³", ylabel="mean radius (µm)", ylim=(5, None))
+    lower[0].set_yticks(ticks := [10, 20, 40, 100, 200], map(str, ticks))
     lower[1].set(title="Dots: onset of rapid growth", ylabel="mean height (km)")
     lower[2].set(title="Dashed: their adiabatic twins", ylabel="share that has reached 40 µm (%)")
     for panel in lower:
