@@ -83,7 +83,8 @@ def _smaller(case):
         return {}
     cells = np.minimum(case.grid.cells, [6, 6, case.grid.cells[2]])
     spacing = np.multiply(case.grid.spacing, case.grid.cells / cells)
-    return {"time.end": 3 * case.time.step, "grid.cells": cells, "grid.spacing": spacing}
+    smaller = {"time.end": 3 * case.time.step, "grid.cells": cells, "grid.spacing": spacing}
+    return smaller | ({"output.timeseries": case.time.step} if case.model == "les" else {})
 
 
 def _cut_down(patch, rain_run):

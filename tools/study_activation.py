@@ -1,7 +1,9 @@
-"""Activation by collection in trade-wind cumulus, as in chapter 6 of Hoffmann (2017): see docs/thesis.md.
+"""Activation by collection in trade-wind cumulus, as in chapter 6 of Hoffmann (2017).
 
 python tools/study_activation.py run runs/activation       # stop it at will, and give it again to go on
 python tools/study_activation.py analyze runs/activation   # a table and a figure, of the runs so far
+
+The results are in docs/validation.md.
 """
 
 import math

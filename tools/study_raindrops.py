@@ -1,7 +1,9 @@
-"""The route to rain in a cumulus, as in chapter 5 of Hoffmann (2017): see docs/thesis.md.
+"""The route to rain in a cumulus, as in chapter 5 of Hoffmann (2017).
 
 python tools/study_raindrops.py run runs/raindrops       # stop it at will, and give it again to go on
 python tools/study_raindrops.py analyze runs/raindrops   # tables and a figure, of the runs so far
+
+The results are in docs/validation.md.
 """
 
 from collections.abc import Callable

@@ -28,7 +28,8 @@ def test_help_answers_without_numba():
     output = subprocess.run(
         [sys.executable, "-X", "importtime", "-m", "lcm", "run", "--help"], capture_output=True, text=True
     )
-    assert "--overwrite" in output.stdout and "numba" not in output.stderr
+    imported = {line.rpartition("|")[2].strip() for line in output.stderr.splitlines()}
+    assert "--overwrite" in output.stdout and "typer" in imported and "numba" not in imported
 
 
 def test_every_ready_case_is_listed_shown_and_checked(lcm_says, tmp_path):
