@@ -12,11 +12,16 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
+from numba.core import cgutils, config
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import lower_builtin, lower_cast, models, register_model, type_callable
 
-WIDTH = 16  # one register of float32
-WIDE = 32  # for a long chain of dependent operations, whose two halves then overlap in the processor
+# Of the processor that numba compiles for. Its cache keeps the kinds apart.
+_AVX512 = "+avx512f" in (get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES)
+
+WIDTH = 16  # float32 values in a cache line, and in a register of AVX-512
+# Two registers, for a long chain of dependent operations, whose halves then overlap in the processor.
+WIDE = 32 if _AVX512 else 16
 
 Real = Any  # a float, lanes of floats or a numpy array
 Whole = Any  # likewise for integers
@@ -284,11 +289,19 @@ def _load(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 )
 def _store(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     value = convert(context, builder, values[2], signature.args[2], _loaded(*signature.args[:2]))
-    access = _access(context, builder, signature.args, values)
+    pointer, alignment, mask = _access(context, builder, signature.args, values)
+    masked = f"llvm.masked.store.{suffix(value.type)}.p0", ir.VoidType(), value, pointer, alignment, mask
     if signature.args[1].width == 1:
-        builder.store(value, access[0])
-    else:
-        call_llvm(builder, f"llvm.masked.store.{suffix(value.type)}.p0", ir.VoidType(), value, *access)
+        builder.store(value, pointer)
+    elif _AVX512:
+        call_llvm(builder, *masked)
+    else:  # a masked store costs a dozen plain ones on AMD's AVX2, so only a loop's last span takes it
+        bits = builder.bitcast(mask, ir.IntType(mask.type.count))
+        with builder.if_else(builder.icmp_signed("==", bits, bits.type(-1)), likely=True) as (whole, part):
+            with whole:
+                builder.store(value, pointer, align=alignment.constant)
+            with part:
+                call_llvm(builder, *masked)
     return context.get_dummy_value()
 
 
