@@ -72,4 +72,8 @@ finding._simulating = lambda: False
 warp.LANES, team._BLOCKS_A_PROCESSOR = 4, 2  # each lane is a Python thread
 
 if __name__ == "__main__":
+    # The lanes take turns at Python's lock, which passes faster on one core. Ranks share theirs too.
+    if hasattr(os, "sched_setaffinity"):
+        cores, worker = sorted(os.sched_getaffinity(0)), int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:])
+        os.sched_setaffinity(0, [cores[worker % len(cores)]])
     exec(sys.argv[1])

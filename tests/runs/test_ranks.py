@@ -32,8 +32,9 @@ def succeed(done):
     return done
 
 
-@pytest.mark.parametrize(("ranks", "threads"), [(2, 2), (3, 1), (4, 1), (6, 2)])
+@pytest.mark.parametrize(("ranks", "threads"), [(2, 2), (6, 1)])
 def test_any_number_of_ranks_gives_the_same_bits(ranks, threads, shower_case, shower_run, tmp_path):
+    """The next test has three and four."""
     done = succeed(cli(ranks, "run", shower_case, "--out", tmp_path, "--threads", threads))
     assert done.stdout.count("Done") == 1 and record(tmp_path)["ranks"] == ranks
     assert_same_output(tmp_path, shower_run)

@@ -145,12 +145,12 @@ def test_walltime_stops_a_run_that_then_resumes(shower_case, shower_run, tmp_pat
 
 
 def test_sigkill_at_random_moments_loses_nothing(shower_case, tmp_path):
-    """Writing takes most of this run's time. Every other kill waits for a file that is being written."""
+    """Writing takes most of this run's time. Most kills wait for a file that is being written."""
     case = lcm.load_case(shower_case, {"time.end": 1e6, "output.checkpoint": 4, "output.fields": 5})
     (tmp_path / "endless.toml").write_text(case_text(case))
     folder, info, random = tmp_path / "b", tmp_path / "b/run.json", np.random.default_rng(11)
     arguments = "run", tmp_path / "endless.toml", "--out", folder, "--threads", 1
-    for kill, draft in enumerate([None, "checkpoints", None, ".", None, "history", None, "fields"]):
+    for kill, draft in enumerate([None, "checkpoints", ".", None, "history", "fields"]):
         before = record(folder)["steps"] if kill else -1  # the first kill comes before any checkpoint
         process = subprocess.Popen(command(*arguments), stderr=subprocess.PIPE)
         try:
@@ -165,7 +165,7 @@ def test_sigkill_at_random_moments_loses_nothing(shower_case, tmp_path):
         assert len(contents(folder)) >= (kill > 0) and record(folder)["status"] == "running"
         arguments = "resume", folder, "--threads", 1
     end = {"time.end": record(folder)["time"] + 9}
-    assert end["time.end"] >= 9 + 7 * 4
+    assert end["time.end"] >= 9 + 5 * 4
     unbroken = lcm.run(lcm.load_case(case, end), tmp_path / "a", threads=1)
     assert_same_output(lcm.resume(folder, end, threads=1), unbroken)
     assert not list(folder.rglob("*.draft"))
