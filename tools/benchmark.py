@@ -11,6 +11,7 @@ Time nothing while other work is running.
 """
 
 import argparse
+import gc
 import os
 import resource
 import shutil
@@ -117,13 +118,19 @@ def start(options: argparse.Namespace) -> None:
 def memory(options: argparse.Namespace) -> None:
     """The wind takes a tenth of the particles to another cell in each step."""
     large = {"grid.cells": [288, 256, 64], "particles.start": 0, "atmosphere.u": 5, "flow.initial_tke": 0.1}
-    simulation = lcm.Simulation(lcm.load_case("bubble", CUMULUS | large))
+
+    def peak() -> int:
+        return 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+
+    lcm.Simulation(lcm.load_case("bubble", CUMULUS | large | {"microphysics.scheme": "none"})).step(2)
+    gc.collect()
+    flow, simulation = peak(), lcm.Simulation(lcm.load_case("bubble", CUMULUS | large))
     began = time.perf_counter()
     simulation.step(5)
     seconds, count = (time.perf_counter() - began) / 5, simulation.statistics["particle_count"]
-    peak = 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     print(f"{count:,.0f} particles, {seconds:.1f} s a step on all cores")
-    print(f"the process peaked at {peak / 1e9:.2f} GB: {peak / count:.1f} bytes a particle, flow and all")
+    print(f"the process peaked at {peak() / 1e9:.2f} GB, and without particles at {flow / 1e9:.2f} GB")
+    print(f"{(peak() - flow) / count:.1f} bytes a particle, or {peak() / count:.1f} with the flow and Python")
 
 
 def logging(options: argparse.Namespace) -> None:
