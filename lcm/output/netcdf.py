@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import h5netcdf
+import h5py
 import numpy as np
 
 from lcm.domain.block import Block
@@ -19,22 +19,37 @@ Fixed = Mapping[str, tuple[tuple[str, ...], Any]]
 _STAGGERED = {"u": ("z", "y", "x_face"), "v": ("z", "y_face", "x"), "w": ("z_face", "y", "x")}
 
 
-def _define(file: Any, name: str, dimensions: tuple[str, ...], dtype: Any) -> Any:
-    variable = file.create_variable(name, dimensions, dtype)
-    variable.attrs.update(attributes(name))
-    if name in ("z", "z_face"):
-        variable.attrs["positive"] = "up"
-    return variable
+class _Draft:
+    """NetCDF-4 is HDF5 with dimension scales. h5netcdf takes three times as long to define a variable."""
+
+    def __init__(self, file: h5py.File, fixed: Fixed) -> None:
+        self._file, self._scales = file, {}
+        self._lengths = {name: len(values) for name, (along, values) in fixed.items() if along == (name,)}
+        for number, name in enumerate(self._lengths):
+            self._scales[name] = scale = self._create(name, (name,), np.float64)
+            scale.make_scale(name)
+            scale.attrs["_Netcdf4Dimid"] = np.int32(number)
+        for name, (along, values) in fixed.items():
+            (self._scales[name] if name in self._scales else self.define(name, along))[...] = values
+
+    def _create(self, name: str, along: tuple[str, ...], dtype: Any) -> h5py.Dataset:
+        shape = [self._lengths[dimension] for dimension in along]
+        variable = self._file.create_dataset(name, shape, dtype, track_order=True)
+        variable.attrs.update(attributes(name) | ({"positive": "up"} if name in ("z", "z_face") else {}))
+        return variable
+
+    def define(self, name: str, along: tuple[str, ...], dtype: Any = np.float64) -> h5py.Dataset:
+        variable = self._create(name, along, dtype)
+        for axis, dimension in enumerate(along):
+            h5py.h5ds.attach_scale(variable.id, self._scales[dimension].id, axis)
+        return variable
 
 
 @contextmanager
-def _create(path: Path, title: str, fixed: Fixed) -> Iterator[Any]:
-    with atomic_file(path) as raw, h5netcdf.File(raw, "w") as file:
+def _create(path: Path, title: str, fixed: Fixed) -> Iterator[_Draft]:
+    with atomic_file(path) as raw, h5py.File(raw, "w", track_order=True) as file:
         file.attrs.update({"Conventions": "CF-1.8", "title": title, "source": "lcm", "format": FORMAT})
-        file.dimensions = {name: len(values) for name, (along, values) in fixed.items() if along == (name,)}
-        for name, (dimensions, values) in fixed.items():
-            _define(file, name, dimensions, np.float64)[...] = values
-        yield file
+        yield _Draft(file, fixed)
 
 
 def write_dataset(path: Path, title: str, variables: Fixed) -> None:
@@ -65,9 +80,9 @@ class Series:
         if not self._path.exists():
             return
         try:
-            with h5netcdf.File(self._path, "r") as file:
+            with h5py.File(self._path, "r") as file:
                 self._times = [time for time in file["time"][...] if time <= until]
-                for name in [name for name in file.variables if name != "time" and name not in self._fixed]:
+                for name in [name for name in file if name != "time" and name not in self._fixed]:
                     self._values[name] = list(file[name][: len(self._times)])
         except (OSError, KeyError) as error:
             raise InputError(
@@ -81,7 +96,7 @@ class Series:
         with _create(self._path, self._title, {"time": (("time",), self._times), **self._fixed}) as file:
             for name, values in sorted(self._values.items()):
                 along = () if np.ndim(values) < 2 else ("radius",) if name.endswith("_spectrum") else ("z",)
-                _define(file, name, ("time", *along), np.float64)[...] = np.array(values)
+                file.define(name, ("time", *along))[...] = np.array(values)
         self._changed = False
 
 
@@ -106,7 +121,7 @@ def write_fields(path: Path, title: str, time: float, block: Block, fields: Mapp
     axes |= {"x_face": x, "y_face": y, "z_face": grid.faces[:-1]}
     with _create(path, title, {name: ((name,), values) for name, values in axes.items()}) as file:
         variables = {
-            name: _define(file, name, ("time", *_STAGGERED.get(name, ("z", "y", "x"))), values.dtype)
+            name: file.define(name, ("time", *_STAGGERED.get(name, ("z", "y", "x"))), values.dtype)
             for name, values in fields.items()
         }
         for levels, gathered in parts():
