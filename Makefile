@@ -8,6 +8,7 @@ demo: .venv/installed
 	$(BIN)/lcm run bubble --out runs/demo --overwrite
 
 test: .venv/installed-dev
+	$(BIN)/python -m compileall -q lcm analysis
 	$(BIN)/pytest -q -n 2 --dist worksteal
 
 lint: .venv/installed-dev

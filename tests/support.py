@@ -19,6 +19,8 @@ from lcm.physics.air import vapor_at
 
 DATA = Path(__file__).parent / "data"
 BIN = Path(sys.executable).parent
+# The start of a program whose runs draw no report, which takes longer than a small run.
+NO_REPORT = "import sys, types; sys.modules['lcm_analysis'] = types.SimpleNamespace(write_report=str)\n"
 
 # Neutral air at rest, in float64, with nothing logged.
 CALM = {
@@ -86,14 +88,15 @@ def set_humidity(les, excess):
     flow.old_scalars[:] = flow.scalars
 
 
-def command(*arguments, ranks=1):
+def command(*arguments, ranks=1, report=True):
     launcher = [str(BIN / "mpiexec"), "-n", str(ranks)] if ranks > 1 else []
-    return [*launcher, sys.executable, "-m", "lcm", *map(str, arguments)]
+    program = ("-m", "lcm") if report else ("-c", NO_REPORT + "import lcm.__main__")
+    return [*launcher, sys.executable, *program, *map(str, arguments)]
 
 
-def call(*arguments, ranks=1, env=None, **options):
+def call(*arguments, ranks=1, report=True, env=None, **options):
     return subprocess.run(
-        command(*arguments, ranks=ranks),
+        command(*arguments, ranks=ranks, report=report),
         capture_output=True,
         text=True,
         timeout=300,

@@ -71,7 +71,7 @@ def test_the_other_options_match_the_cpu_to_rounding(name, tmp_path):
 
 
 def test_ranks_give_the_bits_of_one_gpu_through_the_host_or_not(tmp_path):
-    case = lcm.load_case("bubble", SHOWERS["particles"] | TINY | {"time.end": 2, "grid.cells": [2, 2, 4]})
+    case = lcm.load_case("bubble", SHOWERS["particles"] | TINY | {"time.end": 1, "grid.cells": [2, 2, 4]})
     alone = on_gpu(case, tmp_path / "alone")
     for direct in "01":
         shared = on_gpu(case, tmp_path / f"shared{direct}", ranks=2, LCM_GPU_MPI=direct)

@@ -20,7 +20,7 @@ from lcm.particles.collision_linear import _split_mix
 from lcm.physics.constants import MASS_PER_CUBED_RADIUS
 from lcm.physics.fall_speed import fall_speed
 from small_cases import SHOWER
-from support import BIN, assert_same_output, contents
+from support import BIN, NO_REPORT, assert_same_output, contents
 
 NO_EVENTS = {"events": {"collision": False}}
 
@@ -163,8 +163,7 @@ def test_the_les_has_the_same_bits_on_other_ranks_and_threads_and_after_a_restar
             case_text(lcm.load_case(folder / "case.toml", {"time.end": 6}))
         )
     program = (
-        "import sys, types; sys.modules['lcm_analysis'] = types.SimpleNamespace(write_report=str)\n"
-        "import lcm\n"
+        f"{NO_REPORT}import lcm\n"
         "for name in sys.argv[1:]: lcm.run(lcm.load_case(name + '.toml'), name, threads=1)"
     )
     subprocess.run(

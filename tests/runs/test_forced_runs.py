@@ -26,6 +26,7 @@ def test_across_threads_ranks_and_restarts(options, tmp_path):
     whole = lcm.run(case, tmp_path / "whole", threads=1)
     assert record(whole)["steps"] > 1.5 * case.time.end / case.time.step
     (tmp_path / "case.toml").write_text(case_text(case))
-    done = call("run", tmp_path / "case.toml", "--out", tmp_path / "parts", "--set", "time.end=15", ranks=3)
+    arguments = "run", tmp_path / "case.toml", "--out", tmp_path / "parts", "--set", "time.end=15"
+    done = call(*arguments, ranks=3, report=False)
     assert done.returncode == 0, done.stderr
     assert_same_output(lcm.resume(tmp_path / "parts", {"time.end": case.time.end}, threads=2), whole)

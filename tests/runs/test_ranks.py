@@ -11,15 +11,14 @@ import lcm
 from lcm.case.write import case_text
 from lcm.domain.ranks import Ranks
 from small_cases import RAIN
-from support import BIN, assert_same_output, call, record
+from support import BIN, NO_REPORT, assert_same_output, call, record
 
 pytestmark = pytest.mark.usefixtures("no_report")
 
 
 def launch(ranks, program, *arguments):
     """A Python program on several ranks, with no report drawn."""
-    start = "import sys, types; sys.modules['lcm_analysis'] = types.SimpleNamespace(write_report=str)\n"
-    line = [BIN / "mpiexec", "-n", ranks, sys.executable, "-c", start + program, *arguments]
+    line = [BIN / "mpiexec", "-n", ranks, sys.executable, "-c", NO_REPORT + program, *arguments]
     return subprocess.run(list(map(str, line)), capture_output=True, text=True, timeout=240)
 
 

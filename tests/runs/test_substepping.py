@@ -27,7 +27,7 @@ def test_threads_ranks_and_a_restart_give_the_same_bits(tmp_path, no_report):
     case = lcm.load_case("bubble", SETTINGS | {"output.snapshots": 10})
     whole = lcm.run(case, tmp_path / "whole", threads=1)
     broken = lcm.run(lcm.load_case(case, {"time.end": 20}), tmp_path / "broken", threads=2)
-    answer = call("resume", broken, "--set", "time.end=40", "--threads", 1, ranks=2)
+    answer = call("resume", broken, "--set", "time.end=40", "--threads", 1, ranks=2, report=False)
     assert answer.returncode == 0, answer.stderr
     assert_same_output(whole, broken)
     other = lcm.run(

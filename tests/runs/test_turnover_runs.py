@@ -48,7 +48,7 @@ def test_a_history_has_one_row_for_each_id_and_time_and_clones_of_tracked_partic
 def test_threads_ranks_and_restarts_give_the_same_output(run, tmp_path):
     (case := tmp_path / "case.toml").write_text(case_text(lcm.load_case("bubble", SETTINGS)))
     lcm.run(lcm.load_case(case, {"time.end": 8}), tmp_path / "run", threads=2)
-    done = call("resume", tmp_path / "run", "--set", "time.end=28", "--threads", 1, ranks=2)
+    done = call("resume", tmp_path / "run", "--set", "time.end=28", "--threads", 1, ranks=2, report=False)
     assert done.returncode == 0, done.stderr
     assert_same_output(tmp_path / "run", run.path)
 
