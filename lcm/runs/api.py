@@ -127,7 +127,8 @@ def carry_on(
             raise InputError(
                 f"time.end = {case.time.end:g}: the run has passed that. Give at least {record['time']:g} s."
             )
-        if record.get("status") != "complete" or case != before:
+        ended = record.get("status") == "complete" and ticks(record["time"]) >= ticks(case.time.end)
+        if not ended or case != before:
             runner = Runner(Les(case, ranks, threads, device), home, stopper, record)
             runner.load_checkpoint()
             runner.run(options.progress)

@@ -43,6 +43,12 @@ def test_output_every_7_s_and_a_restart_at_10_s_equal_the_unbroken_run(shower_ca
     assert (tmp_path / "case.toml").read_text() == (shower_run / "case.toml").read_text()
 
 
+def test_a_later_end_typed_into_the_folders_case_extends_the_run(shower_case, shower_run, tmp_path):
+    lcm.run(lcm.load_case(shower_case, {"time.end": 30}), tmp_path)
+    shutil.copy(shower_run / "case.toml", tmp_path)
+    assert_same_output(lcm.resume(tmp_path), shower_run)
+
+
 def test_a_restart_from_the_very_start(shower_case, shower_run, tmp_path):
     lcm.run(lcm.load_case(shower_case, {"time.end": 0}), tmp_path, threads=1)
     assert_same_output(lcm.resume(tmp_path, {"time.end": 40}, threads=1), shower_run)
