@@ -117,10 +117,12 @@ def _probes(run: Run, late: tuple[float, float]) -> Iterator[str]:
     found = percentile_profiles(run, late)
     if not found["samples"].any():
         raise AnalysisError("No snapshot in the second half has a cell with 20 droplets per cm³.")
-    figure, axes = style.panels(1, len(_PROBED), 2.8, right=0.3, gap=0.3)
+    # There is no supersaturation without fields at the snapshots' times.
+    shown = {name: quantity for name, quantity in _PROBED.items() if np.isfinite(found[name]).any()}
+    figure, axes = style.panels(1, len(shown), 2.8, right=0.3, gap=0.3)
     z = found["z"].to_numpy() * HEIGHT.scale
     seen = z[np.isfinite(found["k"][0])]
-    for panel, (name, quantity) in zip(axes, _PROBED.items(), strict=True):
+    for panel, (name, quantity) in zip(axes, shown.items(), strict=True):
         values = found[name].to_numpy() * quantity.scale
         for outer, color, width in ((0, RED, 0.7), (1, GREEN, 2.0), (2, BLUE, 4.0)):
             panel.hlines(z, values[outer], values[-1 - outer], color=color, lw=width)

@@ -4,6 +4,7 @@ import pytest
 
 import lcm
 import lcm_analysis as la
+from lcm_analysis import cloud_field_page, page
 from small_cases import FORCED
 
 VOLUME = 1e6  # of a cell of the runs that are written by hand
@@ -63,6 +64,13 @@ def test_percentiles_are_over_the_cloudy_cells_of_a_level(make_run):
     np.testing.assert_allclose(
         level["water_content"], level["droplet_concentration"] * 4188.79 * 1750e-18, 1e-5
     )
+
+
+def test_the_report_has_no_panel_of_supersaturation_without_fields(make_run, monkeypatch):
+    monkeypatch.setattr(page, "picture", lambda figure, _: [panel.get_xlabel() for panel in figure.axes])
+    run = make_run(snapshots=snapshots(drops(60.0, 50.0, 550.0, [5e-6, 15e-6], 1e8)))
+    labels = next(cloud_field_page._probes(run, (30.0, 60.0)))
+    assert len(labels) == 5 and "S (%)" not in labels
 
 
 def test_the_rain_spectrum_is_the_mean_of_the_rainy_cells_below_the_cloud(make_run):
