@@ -1,8 +1,13 @@
+import os
+
 import pytest
 
 import lcm
 from lcm.case.write import case_text
 from small_cases import RAIN, SHOWER
+
+# The tests start many short processes on busy cores, and in each the threads of BLAS would spin at first.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 @pytest.fixture(scope="session")

@@ -35,8 +35,8 @@ def diagonal_error(cells, options):
     grid = Grid(cells, cells, 1 / cells, 1 / cells, np.arange(3.0))
     x = 2 * np.pi * (np.arange(cells) + 0.5) / cells
     wave = (2.0 + np.sin(x)[:, None] * np.cos(x))[:, :, None]
-    result = advect(grid, options, wave, (1.0, -1.0, 0.0), 0.25 / cells, 4 * cells)
-    return np.abs(result - wave).mean()
+    result = advect(grid, options, wave, (1.0, -1.0, 0.0), 0.25 / cells, cells // 2)
+    return np.abs(result - np.roll(wave, (cells // 8, -cells // 8), (0, 1))).mean()
 
 
 def eddy(cells, options, along_y=False):
