@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
 
 from lcm.physics.air import exner, saturation_pressure, supersaturation, vapor_at, virtual_excess
 from lcm.physics.constants import DRY_GAS_CONSTANT, GRAVITY, HEAT_CAPACITY, REFERENCE_PRESSURE
@@ -127,17 +126,23 @@ def _virtual(along: np.ndarray, theta: np.ndarray, qv: np.ndarray) -> np.ndarray
     return _filled(along, theta) * (1.0 + virtual_excess(np.minimum(_filled(along, qv), 0.06), 0.0))
 
 
+def _integral(values: np.ndarray, along: np.ndarray) -> np.ndarray:
+    from scipy.integrate import cumulative_trapezoid  # slow to import, and most runs read no sounding
+
+    return cumulative_trapezoid(values, along, initial=0.0)
+
+
 def pressure_at(z: np.ndarray, theta: np.ndarray, qv: np.ndarray, surface: float) -> np.ndarray:
     """Hydrostatic. The lowest values hold down to z = 0."""
     lapse = GRAVITY / (HEAT_CAPACITY * _virtual(z, theta, qv))
-    ratio = exner(surface) - lapse[0] * z[0] - cumulative_trapezoid(lapse, z, initial=0.0)
+    ratio = exner(surface) - lapse[0] * z[0] - _integral(lapse, z)
     return REFERENCE_PRESSURE * np.maximum(ratio, 1e-3) ** (HEAT_CAPACITY / DRY_GAS_CONSTANT)
 
 
 def _thickness(pressure: np.ndarray, theta: np.ndarray, qv: np.ndarray, surface: float) -> np.ndarray:
     rise = exner(surface) - exner(pressure)
     virtual = _virtual(rise, theta, qv)
-    return HEAT_CAPACITY / GRAVITY * (virtual[0] * rise[0] + cumulative_trapezoid(virtual, rise, initial=0.0))
+    return HEAT_CAPACITY / GRAVITY * (virtual[0] * rise[0] + _integral(virtual, rise))
 
 
 def _on_pressure_levels(
