@@ -45,7 +45,7 @@ def _variables(folder: Path) -> Iterator[tuple[str, np.ndarray]]:
     for path in sorted(folder.rglob("*.nc")):
         for name, values in xr.load_dataset(path).drop_vars(_SIGNS, errors="ignore").items():
             yield f"{name} in {path.relative_to(folder)}", values.to_numpy()
-    for path in sorted({part.parent for part in folder.glob("*/**/*.parquet")}):
+    for path in sorted(part.parent for part in folder.rglob("empty.parquet")):  # every log has one
         for name, column in pd.read_parquet(path).items():
             values = column.cat.codes if column.dtype == "category" else column
             yield f"{name} in {path.relative_to(folder)}", values.to_numpy()

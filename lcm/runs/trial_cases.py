@@ -82,7 +82,8 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     },
     "average impact": _SEEDED | {"collision.algorithm": "average_impact", "events": {"collision": False}},
     "kessler": FORCING
-    | {"microphysics.scheme": "kessler", "flow.scalar_advection": "mpdata", "flow.closure": "smagorinsky"},
+    | {"microphysics.scheme": "kessler", "flow.scalar_advection": "mpdata", "flow.closure": "smagorinsky"}
+    | {"piggyback.microphysics.scheme": "particles"},
     "two moments": {"microphysics.scheme": "two_moment", "piggyback.microphysics.scheme": "kessler"},
 }
 SHOWERS = {name: _SHOWER | changes for name, changes in _OPTIONS.items()}
