@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numba import config
 
-from lcm.compute import across, workgroup
+from lcm.compute import across, thread_lanes, workgroup
 from lcm.compute.across import only_lane
 from lcm.compute.kernels import Kernel
 from lcm.compute.lanes import Index, Real
@@ -49,6 +49,11 @@ def entry_of(work: Kernel) -> Callable[[int, tuple], None]:
 @_replaces(workgroup.spans)
 def _spans(first: int, stop: int, width: int = 1) -> Iterable[Index]:
     return workgroup.single_lanes(first + cuda.threadIdx.x, stop, cuda.blockDim.x)
+
+
+@_replaces(thread_lanes.thread_spans)
+def _thread_spans(first: int, stop: int) -> Iterable[Index]:
+    return workgroup.single_lanes(first, stop, 1)
 
 
 @_replaces(workgroup.each)

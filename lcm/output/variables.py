@@ -1,4 +1,4 @@
-"""The unit and meaning of everything that a run writes. docs/output-variables.md is made from this."""
+"""The unit and meaning of all that a run writes. docs/reference/output-variables.md is made from this."""
 
 from lcm.case.chemistry import GASES
 from lcm.particles.chemistry.amounts import ATTRIBUTES as CHEMISTRY

@@ -9,6 +9,7 @@ from lcm.compute.kernels import kernel
 from lcm.compute.lanes import WIDTH, span
 from lcm.compute.random import Purpose, stream, three_normals, threefry, uniform
 from lcm.compute.random_arrays import draws
+from lcm.compute.thread_lanes import gather, places, thread_spans
 from lcm.compute.threads import Team
 from lcm.compute.workgroup import spans
 
@@ -33,6 +34,26 @@ def normals(item, worker, key, ids, result):
 @kernel
 def visit(item, worker, visits):
     atomic_add(visits, item, 1)
+
+
+@kernel
+def reorder(item, worker, values, order, first, stop, result, numbers):
+    for at in thread_spans(first, stop):
+        result[at], numbers[at] = gather(values, order[at]), places(at)
+
+
+def test_a_thread_gathers_and_numbers_its_lanes():
+    random = np.random.default_rng(2)
+    values, order, result, numbers = (
+        random.random(50),
+        random.permutation(50),
+        np.zeros(50),
+        np.zeros(50, int),
+    )
+    reorder.alone(1, values, order, 3, 40, result, numbers)
+    inside = (np.arange(50) >= 3) & (np.arange(50) < 40)
+    np.testing.assert_array_equal(result, values[order] * inside)
+    np.testing.assert_array_equal(numbers, np.arange(50) * inside)
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])

@@ -39,8 +39,8 @@ def _size(cells: list[int], spacing: list[float], step: float, hours: float, per
 # Changes to `bomex`.
 SIZES = {
     "toy": _size([1, 32, 60], [100, 100, 40], 8, 2, 16),  # only to try the script
-    "small": _size([32, 32, 60], [60, 60, 40], 4, 3, 32),
-    "large": _size([80, 80, 75], [40, 40, 40], 2, 5.5, 64),
+    "small": _size([32, 32, 60], [60, 60, 40], 4, 5.5, 100),
+    "large": _size([80, 80, 75], [40, 40, 40], 2, 5.5, 100),
     "thesis": _size([160, 160, 160], [20, 20, 20], 0.5, 5.5, 100)
     | {"particles.top": 2800, "sponge.bottom": 2800, "atmosphere.z.5": 3200},
 }

@@ -58,7 +58,7 @@ PHYSICS: dict[str, Settings] = {
 OUTPUT = {
     "history.sample": 0,
     "events": {"collision": False, "fallout": False, "split": False, "merge": False, "largest": 1000},
-    "output": {"timeseries": 20, "profiles": 360, "fields": 360, "checkpoint": 120},
+    "output": {"timeseries": 20, "profiles": 360, "fields": 360, "checkpoint": 360},
 }
 KERNELS = {"hall": "gravitational", "ayala_wang": "turbulent"}
 CONCENTRATIONS = (70, 20, 150)  # per cm^3

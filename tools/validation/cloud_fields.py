@@ -152,7 +152,8 @@ def rico_day(options):
         "inversion_height": 2338,
         "precipitation_rate": 0.065,
     }
-    run = finished("rico", "rico_day", options, {"grid.cells": [64, 64, 100], "output.checkpoint": "30 min"})
+    changes = {"grid.cells": [64, 64, 100], "particles.per_cell": 8, "output.checkpoint": "30 min"}
+    run = finished("rico", "rico_day", options, changes)
     hours = la.field_statistics(run, every=3600).sel(time=slice(20 * 3600 + 1, None))
     print(f"  {'hours 20 to 24':<30}{'lcm':>9}{'UCLA-LES':>10}   lcm's hourly means")
     for name, value in theirs.items():

@@ -3,17 +3,19 @@
 A cell's particles are put in order of size, and each meets all before it and then itself. No pair of
 such a row has a probability above the row's bound b, so the walk jumps geometrically to the next pair
 that is a candidate with probability b, and takes it with probability p / b. In clear air the first
-jump passes the whole cell, which is known before any particle is read.
+jump passes the whole cell, which is known before any particle is read. In rain b is too large for jumps, and
+each pair has a draw. Those are made on lanes, since most pairs fail on their weights alone.
 """
 
 import math
 
 import numpy as np
 
-from lcm.compute.elementwise import ceil
+from lcm.compute.elementwise import ceil, maximum
 from lcm.compute.kernels import point
-from lcm.compute.random import uniform
-from lcm.compute.workgroup import scratch_space
+from lcm.compute.random import Key, uniform
+from lcm.compute.thread_lanes import gather, places, thread_spans
+from lcm.compute.workgroup import marked, scratch_space
 from lcm.particles.collision.cells import (
     DEFERRED,
     CollisionCell,
@@ -41,6 +43,23 @@ def _speed(speeds: np.ndarray, place: int, radius: float, drag: Drag) -> float:
     if speeds[place] < 0.0:
         speeds[place] = fall_speed(radius, drag)
     return speeds[place]
+
+
+@point
+def _next_candidate(
+    weight: np.ndarray, order: np.ndarray, pair: tuple[int, int], key: Key, counter: int, scale: float
+) -> int:
+    """From a pair (i, j) on, the first j whose draw is below `scale` times the larger weight; else i + 1.
+
+    That pair's draw has the `counter`, and the others' follow it.
+    """
+    i, j = pair
+    own, margin = weight[order[i]], 1.0 + 1e-12  # for the caller's other order of factors
+    for at in thread_spans(j, i + 1):
+        draw, heavier = uniform(key, places(at) + (counter - j)), maximum(gather(weight, order[at]), own)
+        for found in marked(draw < heavier * (scale * margin), at):
+            return found
+    return i + 1
 
 
 @point
@@ -78,12 +97,18 @@ def _all_pairs(
                 j = min(j + int(budget / hazard), i)
                 counter += 1
                 budget = -math.log(uniform(cell.key, counter))
+            else:
+                scale = cell.exposure * ceiling
+                found = _next_candidate(float64[WEIGHT], order, (i, j), cell.key, counter + 1, scale)
+                j, counter = found, counter + found - j
+                if j > i:
+                    break
             a, b = order[i], order[j]
             collector, donor = (a, b) if float64[WEIGHT, a] <= float64[WEIGHT, b] else (b, a)
             counter += 1
             draw = uniform(cell.key, counter) * (bound if hazard < math.inf else 1.0)
             targets = float64[WEIGHT, donor] * cell.exposure
-            if draw < targets * ceiling:  # most pairs fail on their weights alone
+            if draw < targets * ceiling:
                 closing = 0.0
                 if needs_speeds(inputs.table):
                     closing = _speed(speeds, i, radius[a], drag) - _speed(speeds, j, radius[b], drag)

@@ -49,7 +49,6 @@ class Resting:
         self._period = block.team.zeros((block.columns, 4), np.int64)  # the same in every column
         self._means, self._near = block.fields(MEANS, dtype), block.fields(1, np.float32)
         self._halos = Halos(block)
-        self._rested = 0  # over all ranks, in the period of the last `wake`
 
     @property
     def state(self) -> dict[str, np.ndarray]:
@@ -88,7 +87,6 @@ class Resting:
         """Collective, before transport: set `cells` for the step that ends at the clock's time."""
         block, team = self._store.block, self._store.block.team
         start, first_step, rested, taken = self._on_host
-        self._rested = rested
         if not rested:
             start = clock.now - clock.step
         # The period ends once a step of those that have woken costs more than its steps have on average.
@@ -112,9 +110,9 @@ class Resting:
 
     def waking_in_turns(self) -> Iterator[RestingCells]:
         """`cells` for each group of those that wake. Many wake in turns, so that few are between cells."""
-        cells, block = self.cells, self._store.block
-        if not (cells.all_wake and self._rested > MOST_AT_ONCE):
-            yield from [cells] * (self._rested > 0)
+        cells, block, rested = self.cells, self._store.block, self._on_host[_RESTED]
+        if not (cells.all_wake and rested > MOST_AT_ONCE):
+            yield from [cells] * (rested > 0)
             return
         turn_of_level = block.team.put(np.arange(block.grid.nz) // _LEVELS_TOGETHER % _TURNS)
         for turn in range(_TURNS):

@@ -28,7 +28,7 @@ from lcm.particles.collision.cells import (
     cell_ends,
     fragments_in,
 )
-from lcm.particles.resting.cells import RestingCells, is_untouched
+from lcm.particles.resting.cells import RestingCells, growth_time
 from lcm.particles.store import DRY, RADIUS, SOLUTE, WEIGHT, Rows, Z
 from lcm.physics.constants import CLOUDY_WATER, MASS_PER_CUBED_RADIUS, RAIN_RADIUS
 from lcm.physics.koehler import activation_radius, activation_supersaturation, curvature, effective_solute
@@ -147,10 +147,11 @@ def after_condensation(
 ) -> None:
     base, budget, float64 = column_start(mesh, column) + GHOST, inputs.budget, rows.float64
     for k in range(mesh.nz):
-        if is_untouched(inputs.rest, column, k, rows.count[column, k]):
-            continue
+        count = rows.count[column, k]
+        if not (count and growth_time(inputs.rest, column, k, count, 1.0)):
+            continue  # nothing has grown, and no cloud is near
         temperature, supersaturation = cell_state(air, base + k, k)
-        kelvin, stop = curvature(temperature), rows.first[column, k] + rows.count[column, k]
+        kelvin, stop = curvature(temperature), rows.first[column, k] + count
         cloudy = supersaturation > 0.0
         if not cloudy and air.ql[base + k] > CLOUDY_WATER:
             cloudy = (

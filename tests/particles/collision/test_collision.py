@@ -3,6 +3,8 @@ import pytest
 from scipy import stats
 
 from lcm.compute.kernels import kernel
+from lcm.compute.random_arrays import draws
+from lcm.particles.collision.all_pairs import _next_candidate
 from lcm.particles.collision.cells import coalesce, outcome
 from lcm.particles.collision.coalescence import Coalescence, Collisions
 from lcm.particles.collision.collider import Collider
@@ -170,6 +172,25 @@ def test_uneven_neighbors_each_match_the_plain_double_loop_in_distribution(raind
         for measure in (lambda r, w: w.sum(1), lambda r, w: (w * r**6).sum(1), lambda r, w: r.max(1)):
             samples = [measure(*result).astype(np.float32) for result in (plain, fast)]
             assert stats.ks_2samp(*samples, method="asymp").pvalue > 1e-3
+
+
+@kernel
+def _find_candidates(j, worker, weight, order, scale, found):
+    found[j] = _next_candidate(weight, order, (order.size - 1, j), (3, 4), 2**32 - 50 + j, scale)
+
+
+def test_lanes_pass_over_just_the_pairs_that_fail_on_their_weights():
+    random = np.random.default_rng(3)
+    weight, order, found = (
+        10.0 ** random.uniform(0, 3, 120),
+        random.permutation(120)[:101],
+        np.zeros(101, int),
+    )
+    _find_candidates.alone(101, weight, order, 5e-4, found)
+    passes = draws((3, 4), 2**32 - 50 + np.arange(101)) < 5e-4 * np.maximum(weight[order], weight[order[-1]])
+    expected = np.append(np.flatnonzero(passes), 101)
+    assert 3 < expected.size < 50
+    np.testing.assert_array_equal(found, expected[np.searchsorted(expected, np.arange(101))])
 
 
 def totals(les):
