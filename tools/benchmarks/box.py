@@ -7,13 +7,11 @@ without its adaptive sub-steps, which is its fastest. The second is the cost of 
 particles a cell. Times are CPU times of one thread, without compiling; rivals take their steps in turns.
 """
 
-import argparse
 import itertools
 import math
-import os
-import subprocess
-import sys
 import time
+
+import peer
 
 PARTICLES, NUMBER, VOLUME, RADIUS, STEPS, TURN = 2**17, 2.0**23, 1e6, 30.531e-6, 3600, 100
 
@@ -35,7 +33,7 @@ def ours(name, overrides):
 
 
 def serve_as_peer():
-    """For each number of steps on the standard input, print the seconds and the drops that are left."""
+    """For each number of steps that is asked for, give the seconds and the drops that are left."""
     from PySDM import Formulae, Particulator
     from PySDM.backends import CPU
     from PySDM.dynamics import Coalescence
@@ -57,26 +55,22 @@ def serve_as_peer():
 
     build().advance(2)  # which compiles
     model = build()
-    for line in sys.stdin:
-        seconds = timed(model.advance, int(line))
-        print(seconds, model.attributes["multiplicity"].to_ndarray().sum(), flush=True)
+    peer.serve(
+        lambda steps: (
+            timed(model.advance, steps),
+            float(model.attributes["multiplicity"].to_ndarray().sum()),
+        )
+    )
 
 
 def shima(python):
     boxes, advance = ours("box_shima", {"particles.probabilistic": False})
-    seconds, left, peer = {"lcm": 0.0}, {}, None
-    if python:
-        options = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-        environment = os.environ | {"NUMBA_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
-        peer, seconds["PySDM"] = (
-            subprocess.Popen([python, __file__, "--as-peer"], env=environment, **options),
-            0.0,
-        )
+    seconds, left = dict.fromkeys(["lcm", *["PySDM"] * bool(python)], 0.0), {}
+    ask = python and peer.start(python)
     for _ in range(STEPS // TURN):
         seconds["lcm"] += timed(advance, TURN)
-        if peer:
-            print(TURN, file=peer.stdin, flush=True)
-            spent, left["PySDM"] = map(float, peer.stdout.readline().split())
+        if python:
+            spent, left["PySDM"] = ask(TURN)
             seconds["PySDM"] += spent
     left["lcm"], exact = boxes.drops().weight.sum(), NUMBER * VOLUME * math.exp(-1.5e-3 * STEPS)
     for name, spent in seconds.items():
@@ -84,8 +78,7 @@ def shima(python):
         print(
             f"{name:<6}{spent:6.1f} s {cost:6.1f} ns a particle-step, {left[name] / exact:.3f} of the drops"
         )
-    if peer:
-        peer.communicate()
+    if python:
         print(f"lcm is {seconds['PySDM'] / seconds['lcm']:.1f} times as fast.")
 
 
@@ -106,10 +99,7 @@ def all_pairs():
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--pysdm", metavar="PYTHON", help="the Python of an environment with PySDM")
-    parser.add_argument("--as-peer", action="store_true", help=argparse.SUPPRESS)
-    options = parser.parse_args()
+    options = peer.options(__doc__)
     if options.as_peer:
         serve_as_peer()
     else:

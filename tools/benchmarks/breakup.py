@@ -7,19 +7,16 @@ pairing and the geometric kernel. PySDM runs without its adaptive sub-steps, whi
 CPU times of one thread, without compiling; rivals take their steps in turns.
 """
 
-import argparse
 import math
-import os
-import subprocess
-import sys
 
+import peer
 from box import ours, timed
 
 PARTICLES, VOLUME, WATER, RADIUS, SIGMA, STEPS, TURN = 2**15, 1e6, 2.537e-3, 0.4e-3, 1.5, 300, 20
 
 
 def serve_as_peer():
-    """For each number of steps on the standard input, print the seconds and the drops in a m^3."""
+    """For each number of steps that is asked for, give the seconds and the drops in a m^3."""
     from PySDM import Formulae, Particulator
     from PySDM.backends import CPU
     from PySDM.dynamics import Collision
@@ -54,40 +51,34 @@ def serve_as_peer():
 
     build().advance(2)  # which compiles
     model = build()
-    for line in sys.stdin:
-        seconds = timed(model.advance, int(line))
-        print(seconds, model.attributes["multiplicity"].to_ndarray().sum() / VOLUME, flush=True)
+    peer.serve(
+        lambda steps: (
+            timed(model.advance, steps),
+            model.attributes["multiplicity"].to_ndarray().sum() / VOLUME,
+        )
+    )
 
 
 def compare(python):
     settings = {"box.members": 1, "particles.per_cell": PARTICLES, "particles.probabilistic": False}
     laws = ("none", "low_list", "straub")
     rivals = {f"lcm, {law}": ours("box_breakup", settings | {"collision.breakup": law}) for law in laws}
-    seconds, left, peer = dict.fromkeys([*rivals, *["PySDM, straub"] * bool(python)], 0.0), {}, None
-    if python:
-        options = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-        environment = os.environ | {"NUMBA_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
-        peer = subprocess.Popen([python, __file__, "--as-peer"], env=environment, **options)
+    seconds, left = dict.fromkeys([*rivals, *["PySDM, straub"] * bool(python)], 0.0), {}
+    ask = python and peer.start(python)
     for _ in range(STEPS // TURN):
         for name, (boxes, advance) in rivals.items():
             seconds[name] += timed(advance, TURN)
             left[name] = boxes.drops().weight.sum() / VOLUME
-        if peer:
-            print(TURN, file=peer.stdin, flush=True)
-            spent, left["PySDM, straub"] = map(float, peer.stdout.readline().split())
+        if python:
+            spent, left["PySDM, straub"] = ask(TURN)
             seconds["PySDM, straub"] += spent
     for name, spent in seconds.items():
         cost = spent / STEPS / PARTICLES * 1e9
         print(f"{name:<15}{cost:7.1f} ns a particle-step, {left[name]:6.0f} drops per m^3 at the end")
-    if peer:
-        peer.communicate()
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--pysdm", metavar="PYTHON", help="the Python of an environment with PySDM")
-    parser.add_argument("--as-peer", action="store_true", help=argparse.SUPPRESS)
-    options = parser.parse_args()
+    options = peer.options(__doc__)
     if options.as_peer:
         serve_as_peer()
     else:

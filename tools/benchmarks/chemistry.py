@@ -6,11 +6,9 @@ Both parcels take 1,024 particles through the 2,600 steps of `sulfur_parcel`. Ti
 thread, without compiling or files. The LES is stepped with and without chemistry in turns.
 """
 
-import argparse
-import json
-import os
-import subprocess
 import time
+
+import peer
 
 PARTICLES, STEPS, PEER_SUBSTEPS = 1024, 2600, 2
 GASES = {"SO2": 0.2e-9, "O3": 50e-9, "H2O2": 0.5e-9, "CO2": 360e-6, "HNO3": 0.1e-9, "NH3": 0.1e-9}
@@ -117,21 +115,15 @@ def show(name, seconds, ph, made):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--pysdm", metavar="PYTHON", help="the Python of an environment with PySDM")
-    parser.add_argument("--as-peer", action="store_true", help=argparse.SUPPRESS)
-    options = parser.parse_args()
+    options = peer.options(__doc__)
     if options.as_peer:
-        print(json.dumps(pysdm()))
+        peer.serve(pysdm)
         return
     show("lcm, without chemistry", *ours("none"))
     show("lcm", *(own := ours("sulfur")))
     if options.pysdm:
-        environment = os.environ | {"NUMBA_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
-        command = [options.pysdm, __file__, "--as-peer"]
-        answer = subprocess.run(command, env=environment, stdout=subprocess.PIPE, text=True, check=True)
-        show("PySDM", *(peer := json.loads(answer.stdout.splitlines()[-1])))
-        print(f"lcm is {peer[0] / own[0]:.0f} times as fast.")
+        show("PySDM", *(theirs := peer.start(options.pysdm)()))
+        print(f"lcm is {theirs[0] / own[0]:.0f} times as fast.")
     les()
 
 

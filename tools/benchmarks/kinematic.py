@@ -8,12 +8,10 @@ steps of either part, which compile. Our droplet number is held against a run of
 step and four times the particles.
 """
 
-import argparse
-import json
-import os
-import subprocess
 import sys
 import time
+
+import peer
 
 CELLS, PER_CELL, STEP, SPIN_UP, END, TURN = 50, 32, 5.0, 1800.0, 2400.0, 40
 MODES = ((60e6, 0.04e-6, 1.4), (40e6, 0.15e-6, 1.6))  # PySDM's, with a kappa of 1
@@ -90,36 +88,17 @@ def turns():
         yield from ((min(TURN, left - done), True) for done in range(0, left, TURN))
 
 
-def start_peer(python):
-    environment = os.environ | {"NUMBA_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-    peer = subprocess.Popen([python, __file__, "--as-peer"], env=environment, **pipes)
-
-    def ask(steps):
-        print(steps, file=peer.stdin, flush=True)
-        for line in peer.stdout:
-            if line.startswith("["):
-                return json.loads(line)
-        sys.exit(f"{python} could not run PySDM's example.")
-
-    return ask
-
-
 def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--pysdm", metavar="PYTHON", help="the Python of an environment with PySDM")
-    parser.add_argument("--as-peer", action="store_true", help=argparse.SUPPRESS)
-    options = parser.parse_args()
+    options = peer.options(__doc__)
     if options.as_peer:
         model = pysdm()
-        for line in sys.stdin:
-            print(json.dumps(timed(model, int(line))), flush=True)
+        peer.serve(lambda steps: timed(model, steps))
         return
     from clouds import yardstick
 
     own = ours()
     rivals = {"lcm": lambda steps: timed(own, steps)} | (
-        {"PySDM": start_peer(options.pysdm)} if options.pysdm else {}
+        {"PySDM": peer.start(options.pysdm)} if options.pysdm else {}
     )
     seconds, found, counted, done = dict.fromkeys(rivals, 0.0), {}, 0, 0
     for steps, counts in turns():

@@ -7,11 +7,9 @@ times without compiling or files; only ours includes the set-up. Each model's er
 step of 0.1 s, since their formulae for air and water differ.
 """
 
-import argparse
-import json
-import os
-import subprocess
 import time
+
+import peer
 
 PARTICLES, END, FINE_STEP, REPEATS = 1024, 300.0, 0.1, 5
 
@@ -83,20 +81,14 @@ def show(name, result):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--pysdm", metavar="PYTHON", help="the Python of an environment with PySDM")
-    parser.add_argument("--as-peer", action="store_true", help=argparse.SUPPRESS)
-    options = parser.parse_args()
+    options = peer.options(__doc__)
     if options.as_peer:
-        print(json.dumps(measure(pysdm, 2)))
+        peer.serve(lambda: measure(pysdm, 2))
         return
     show("lcm", own := measure(ours, REPEATS))
     if options.pysdm:
-        environment = os.environ | {"NUMBA_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
-        command = [options.pysdm, __file__, "--as-peer"]
-        answer = subprocess.run(command, env=environment, stdout=subprocess.PIPE, text=True, check=True)
-        show("PySDM", peer := json.loads(answer.stdout.splitlines()[-1]))
-        print(f"lcm is {peer['seconds'] / own['seconds']:.0f} times as fast.")
+        show("PySDM", theirs := peer.start(options.pysdm)())
+        print(f"lcm is {theirs['seconds'] / own['seconds']:.0f} times as fast.")
 
 
 if __name__ == "__main__":

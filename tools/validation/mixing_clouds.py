@@ -11,15 +11,13 @@ An edge is a cloudy cell beside a clear one, on a level or above it. Only the ce
 lowest cloud are sampled, so that the peak of supersaturation at the base is left out.
 """
 
-import argparse
-import json
 import time
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from rain_amount import FLOW
+from results import chosen_parts
 
 import lcm
 
@@ -111,34 +109,13 @@ def measure(cloud: str, model: str, per_cell: int, seed: int) -> dict[str, float
     }
 
 
-def result(path: Path, *run: Any) -> dict[str, float]:
-    for line in path.read_text().splitlines():
-        if (entry := json.loads(line)).pop("run") == list(run):
-            return entry
-    entry = {name: float(value) for name, value in measure(*run).items()}
-    with path.open("a") as file:
-        print(json.dumps({"run": run} | entry), file=file)
-    return entry
-
-
 def main() -> None:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
-    parser.add_argument("clouds", nargs="*", metavar="CLOUD", help=", ".join(CLOUDS))
-    parser.add_argument("--results", type=Path, default=Path("runs", "mixing_clouds.jsonl"))
-    options = parser.parse_args()
-    if not set(options.clouds) <= set(CLOUDS):
-        parser.error(f"the clouds are {', '.join(CLOUDS)}")
-    options.results.parent.mkdir(parents=True, exist_ok=True)
-    options.results.touch()
-    for cloud in options.clouds or CLOUDS:
+    chosen, results = chosen_parts(__doc__, CLOUDS, "mixing_clouds", measure)
+    for cloud in chosen:
         for per_cell, seeds in CLOUDS[cloud][3].items():
             rows = {}
             for model in MODELS:
-                runs = pd.DataFrame(
-                    result(options.results, cloud, model, per_cell, seed) for seed in range(1, seeds + 1)
-                )
+                runs = pd.DataFrame(results.of(cloud, model, per_cell, seed) for seed in range(1, seeds + 1))
                 rows[model] = runs.mean()
                 rows[model]["its error"] = runs["peak rain, g/m^2"].sem()
             print(f"\n{cloud}, {per_cell} a cell, {seeds} seeds. Supersaturations are 99th percentiles.")

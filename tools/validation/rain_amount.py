@@ -8,13 +8,11 @@ of `bubble`, and otherwise the defaults. Each run is added to the results file, 
 All three parts take about 40 minutes of one core. The exit status is 1 if `convergence` misses its limit.
 """
 
-import argparse
-import json
 import sys
-from pathlib import Path
 from typing import Any
 
 import numpy as np
+from results import Results, chosen_parts
 
 import lcm
 
@@ -53,43 +51,26 @@ def measure(concentration: float, per_cell: int, seed: int, changes: dict[str, A
     return {"rain": 1e3 * max(rain), "water": 1e3 * water, "time": 30.0 * (1 + int(np.argmax(rain)))}
 
 
-class Results:
-    """The runs made so far, a line of JSON each."""
-
-    def __init__(self, path: Path) -> None:
-        self._path = path
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.touch()
-
-    def of(self, *run: Any) -> dict[str, float]:
-        for line in self._path.read_text().splitlines():
-            if (entry := json.loads(line))["run"] == list(run):
-                return entry
-        entry = {"run": run} | measure(*run)
-        with self._path.open("a") as file:
-            print(json.dumps(entry), file=file)
-        return entry
-
-    def row(
-        self, label: str, concentration: float, per_cell: int, seeds: int, changes: dict[str, Any]
-    ) -> float:
-        """Print the mean peak rain water over some seeds, with its standard error, and return it."""
-        runs = [self.of(concentration, per_cell, seed, changes) for seed in range(1, seeds + 1)]
-        rain, water = (np.array([run[name] for run in runs]) for name in ("rain", "water"))
-        error = f"+- {rain.std(ddof=1) / seeds**0.5:.2g}" if seeds > 1 else ""
-        print(
-            f"{label:<28}{concentration:4g} cm^-3 {per_cell:4d} a cell {seeds:3d} seeds: "
-            f"rain {rain.mean():6.3g} {error:<9} water {water.mean():5.1f} g/m^2",
-            flush=True,
-        )
-        return rain.mean()
+def row(
+    results: Results, label: str, concentration: float, per_cell: int, seeds: int, changes: dict[str, Any]
+) -> float:
+    """Print the mean peak rain water over some seeds, with its standard error, and return it."""
+    runs = [results.of(concentration, per_cell, seed, changes) for seed in range(1, seeds + 1)]
+    rain, water = (np.array([run[name] for run in runs]) for name in ("rain", "water"))
+    error = f"+- {rain.std(ddof=1) / seeds**0.5:.2g}" if seeds > 1 else ""
+    print(
+        f"{label:<28}{concentration:4g} cm^-3 {per_cell:4d} a cell {seeds:3d} seeds: "
+        f"rain {rain.mean():6.3g} {error:<9} water {water.mean():5.1f} g/m^2",
+        flush=True,
+    )
+    return rain.mean()
 
 
 def convergence(results: Results) -> bool:
     met = True
     for concentration in (70, 150):
         seeds = {16: 16, 64: 4, 256: 2, 512: 1}
-        rain = {n: results.row("defaults", concentration, n, count, {}) for n, count in seeds.items()}
+        rain = {n: row(results, "defaults", concentration, n, count, {}) for n, count in seeds.items()}
         print(f"16 against 256 a cell: {rain[16] / rain[256] - 1.0:+.0%}; the limit is {LIMIT:.0%}")
         met &= abs(rain[16] / rain[256] - 1.0) <= LIMIT
     return met
@@ -105,29 +86,21 @@ def remedies(results: Results) -> bool:
     }
     for concentration in (70, 150):
         for label, changes in candidates.items():
-            results.row(label, concentration, 16, 4, changes)
+            row(results, label, concentration, 16, 4, changes)
     return True
 
 
 def subgrid(results: Results) -> bool:
-    results.row("none", 70, 32, 2, {"particles.sgs_velocities": False})
+    row(results, "none", 70, 32, 2, {"particles.sgs_velocities": False})
     for name in ("well_mixed", "soelch_kaercher", "weil", "grabowski_abade"):
-        results.row(name, 70, 32, 2, {"particles.sgs_model": name})
+        row(results, name, 70, 32, 2, {"particles.sgs_model": name})
     return True
 
 
 def main() -> None:
     parts = {part.__name__: part for part in (convergence, remedies, subgrid)}
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
-    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
-    parser.add_argument("--results", type=Path, default=Path("runs", "rain_amount.jsonl"))
-    options = parser.parse_args()
-    if not set(options.parts) <= set(parts):
-        parser.error(f"the parts are {', '.join(parts)}")
-    results = Results(options.results)
-    sys.exit(sum(not parts[name](results) for name in options.parts or parts))
+    chosen, results = chosen_parts(__doc__, parts, "rain_amount", measure)
+    sys.exit(sum(not parts[name](results) for name in chosen))
 
 
 if __name__ == "__main__":

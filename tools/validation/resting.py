@@ -4,18 +4,16 @@
 
 The measures are means over the cloud's life, but for the rain, which is the peak. `entrained` is the share of
 the droplets that came into the cloud above its base: through the side of a cumulus, or the top of the deck.
-Each run is added to the results file, and is not made again. All three take about 15 minutes of one core. The
+Each run is added to the results file, and is not made again. All three take about 35 minutes of one core. The
 exit status is 1 if a difference passes its limit by more than twice its standard error.
 """
 
-import argparse
-import json
 import sys
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from rain_amount import FLOW
+from results import Results, chosen_parts
 
 import lcm
 from lcm import extend
@@ -50,19 +48,20 @@ CLOUDS = {
     "bomex": Cloud(
         "bomex_small",
         RIDING | {"grid.cells": [16, 16, 75], "particles.start": 1200, "time.end": 5400},
-        2400, 800, 4
+        2400, 800, 16,
     ),
     "stratocumulus": Cloud(
         "dycoms_rf02_small",
         RIDING
         | {"grid.cells": [48, 1, 96], "flow.closure": "smagorinsky", "microphysics.spin_up": 0}
         | {"particles": {"per_cell": 24, "start": 1500}, "time.end": 4500},
-        2400, 700, 4,
+        2400, 700, 16,
     ),
 }  # fmt: skip
 
 
-def measure(cloud: Cloud, seed: int, resting: bool) -> dict[str, float]:
+def measure(name: str, seed: int, resting: bool) -> dict[str, float]:
+    cloud = CLOUDS[name]
     case = lcm.load_case(cloud.case, cloud.settings | {"piggyback.seed": seed, "particles.resting": resting})
     simulation, rows = lcm.Simulation(case, threads=1, extensions=[entry, note_entry]), []
 
@@ -80,20 +79,10 @@ def measure(cloud: Cloud, seed: int, resting: bool) -> dict[str, float]:
     return {"water": 1e3 * water, "droplets": droplets, "entrained": entrained / droplets, "rain": 1e3 * rain}
 
 
-def stored(path: Path, name: str, seed: int, resting: bool) -> dict[str, float]:
-    for line in path.read_text().splitlines():
-        if (found := json.loads(line))["run"] == [name, seed, resting]:
-            return found
-    found = measure(CLOUDS[name], seed, resting)
-    with path.open("a") as file:
-        print(json.dumps({"run": [name, seed, resting]} | found), file=file)
-    return found
-
-
-def compare(path: Path, name: str) -> bool:
+def compare(results: Results, name: str) -> bool:
     """The two runs of a seed start with the same particles, so the error is that of their differences."""
     pairs = [
-        [stored(path, name, seed, on) for on in (False, True)] for seed in range(1, CLOUDS[name].seeds + 1)
+        [results.of(name, seed, on) for on in (False, True)] for seed in range(1, CLOUDS[name].seeds + 1)
     ]
     met = True
     for measure_name, limit in LIMITS.items():
@@ -112,17 +101,8 @@ def compare(path: Path, name: str) -> bool:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
-    parser.add_argument("clouds", nargs="*", metavar="CLOUD", help=", ".join(CLOUDS))
-    parser.add_argument("--results", type=Path, default=Path("runs", "resting.jsonl"))
-    options = parser.parse_args()
-    if not set(options.clouds) <= set(CLOUDS):
-        parser.error(f"the clouds are {', '.join(CLOUDS)}")
-    options.results.parent.mkdir(parents=True, exist_ok=True)
-    options.results.touch()
-    sys.exit(sum(not compare(options.results, name) for name in options.clouds or CLOUDS))
+    chosen, results = chosen_parts(__doc__, CLOUDS, "resting", measure)
+    sys.exit(sum(not compare(results, name) for name in chosen))
 
 
 if __name__ == "__main__":
