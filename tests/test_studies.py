@@ -68,4 +68,4 @@ def test_a_clean_cloud_rains_and_its_twins_start_narrow(tool, rain_replay, tmp_p
     # An id often becomes a raindrop only by taking in one that was there before.
     assert routes["drop"]["half are raindrops (min)"] < routes["id"]["half are raindrops (min)"]
     figure = raindrops.draw(tmp_path, {(raindrops.Member(1), key): paths[key] for key in paths}, [])
-    assert [len(panel.lines) for panel in figure.axes[3:]] == [2] * 6
+    assert [len(panel.lines) for panel in figure.axes[1:]] == [2] * 6

@@ -161,6 +161,7 @@ def paths_of(folder: Path, count: int = 50, follow: Literal["drop", "id"] = "dro
             axis=1
         ),
         twin_raindrops=(largest > RAIN).mean(axis=1),
+        lines=history.groupby("time")["carrier"].nunique(),
         twin_width=twins.groupby("time")["spectral_width"].median(),
     )
 
@@ -170,10 +171,13 @@ def route_of(paths: pd.DataFrame) -> dict[str, float]:
     then = paths.reindex([onset]).iloc[0]
     return {
         "onset (min)": onset / 60,
+        "distinct super-droplets then": then["lines"],
         "radius then (um)": 1e6 * then["radius"],
         "effective radius then (um)": 1e6 * then["effective_radius"],
         "height then (m)": then["z"],
         "below their column's top then (m)": then["below_top"],
+        "droplets then (1/cm3)": 1e-6 * then["droplet_concentration"],
+        "liquid water then (g/kg)": 1e3 * then["ql"],
         "dissipation then (cm2/s3)": 1e4 * then["dissipation"],
         "spectral width then (um)": 1e6 * then["spectral_width"],
         "mean radius is 40 um (min)": first_time(paths["radius"], RAIN),
@@ -190,15 +194,15 @@ Paths = dict[tuple[Member, str], pd.DataFrame]  # by member, and by what is foll
 
 def draw(home: Path, paths: Paths, rains: list[Member]) -> Figure:
     figure = Figure((11, 8.5), layout="constrained")
-    upper, *rows = figure.subplots(1 + len(FOLLOWED), 3, sharex=True)
-    lowers = dict(zip(FOLLOWED, rows, strict=True))
-    panels = dict(zip(sorted(CONCENTRATIONS), upper, strict=True))
+    top, *rows = figure.subfigures(1 + len(FOLLOWED))
+    found = sorted({member.concentration for member in rains}) or [70]
+    panels = dict(zip(found, top.subplots(1, len(found), squeeze=False)[0], strict=True))
+    lowers = {follow: row.subplots(1, 3) for follow, row in zip(FOLLOWED, rows, strict=True)}
     for member in rains:
         rain = la.open_run(member.folder(home)).timeseries["rain_water_path"]
         panels[member.concentration].plot(rain["time"] / 60, 1e3 * rain, color=COLORS[member.kernel], lw=1)
     for concentration, panel in panels.items():
         panel.set(title=f"{concentration} droplets per cm³", ylabel="rain water path (g/m²)", ylim=(0, None))
-        panel.set_visible(bool(panel.lines))
     for (member, follow), mean in paths.items():
         if member.concentration == 70:
             lower = lowers[follow]
@@ -210,14 +214,15 @@ def draw(home: Path, paths: Paths, rains: list[Member]) -> Figure:
             lower[1].plot(onset.index / 60, 1e-3 * onset["z"], "o", **line)
             lower[2].plot(minutes, 100 * mean["raindrops"], **line)
             lower[2].plot(minutes, 100 * mean["twin_raindrops"], "--", **line)
-    for follow, lower in lowers.items():
-        title = f"Potential raindrops at 70 per cm³: {FOLLOWED[follow]}"
-        lower[0].set(title=title, ylabel="mean radius (µm)", ylim=(5, None))
-        lower[0].set_yticks(ticks := [10, 20, 40, 100, 200], map(str, ticks))
-        lower[1].set(title="Dots: onset of rapid growth", ylabel="mean height (km)")
-        lower[2].set(title="Dashed: their adiabatic twins", ylabel="share that has reached 40 µm (%)")
-    for panel in rows[-1]:
-        panel.set(xlabel="time (min)", xlim=(10, None))
+    for row, (follow, lower) in zip(rows, lowers.items(), strict=True):
+        what = f"The drops that grow largest at 70 per cm³, by {FOLLOWED[follow]}"
+        row.suptitle(f"{what}. Dots: onset of rapid growth. Dashed: adiabatic twins.")
+        lower[0].set(ylabel="mean radius (µm)", ylim=(5, None))
+        lower[0].set_yticks(ticks := [10, 20, 40, 100, 200, 400], map(str, ticks))
+        lower[1].set(ylabel="mean height (km)")
+        lower[2].set(ylabel="have reached 40 µm (%)")
+    for panel in figure.axes:
+        panel.set(xlabel="time (min)", xlim=(10, 35))
     lines = [Line2D([], [], color=COLORS[kernel], label=name) for kernel, name in KERNELS.items()]
     figure.legend(handles=lines, loc="outside upper center", ncols=2, frameon=False)
     return figure

@@ -100,13 +100,15 @@ def rapid_growth_time(ensemble: pd.DataFrame, rate: float = 5e-8, window: Durati
     """When rapid collisional growth sets in [s], from `ensemble_mean`; NaN if it never does.
 
     This is the start of the unbroken stretch, up to the fastest growth, in which `collection_rate` is above
-    `rate` [m/s; 3 um a minute] after a running mean over `window` seconds.
+    `rate` [m/s; 3 um a minute] after a running mean over `window` seconds. The fastest growth is that of all
+    the drops together, so that the last few to land do not decide it.
     """
-    growth = running_mean(ensemble["collection_rate"], in_seconds(window, "window"))
+    rates, window = ensemble["collection_rate"], in_seconds(window, "window")
+    growth, total = (running_mean(each, window) for each in (rates, rates * ensemble.get("count", 1)))
     time, smooth = growth.index.to_numpy(), growth.to_numpy()
     if not (smooth > rate).any():
         return np.nan
-    slow = np.flatnonzero(smooth[: smooth.argmax()] <= rate)
+    slow = np.flatnonzero(smooth[: np.where(smooth > rate, total, 0.0).argmax()] <= rate)
     return float(time[slow[-1] + 1 if slow.size else 0])
 
 

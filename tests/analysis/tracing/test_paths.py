@@ -109,6 +109,13 @@ def test_rapid_growth_is_not_an_early_blip():
     assert np.isnan(la.rapid_growth_time(pd.DataFrame({"collection_rate": 0.0 * rate}, time)))
 
 
+def test_rapid_growth_is_not_a_leap_of_the_last_drop_that_is_left():
+    time = np.arange(0.0, 1000.0, 10.0)
+    rate = 1e-7 * ((time >= 400) & (time < 700)) + 1e-6 * (time == 900)
+    mean = pd.DataFrame({"collection_rate": rate, "count": np.where(time < 800, 50, 1)}, time)
+    assert la.rapid_growth_time(mean, window=0.0) == 400.0
+
+
 def test_water_by_size_splits_ql():
     table = pd.DataFrame({"ql": [10.0], "ql_above_10um": 9.0, "ql_above_20um": 7.0, "qr": 4.0})
     assert la.water_by_size(table).iloc[0].tolist() == [1, 2, 3, 4]
