@@ -3,7 +3,8 @@
 python tools/studies/raindrops.py run runs/raindrops       # stop it at will, and give it again to go on
 python tools/studies/raindrops.py analyze runs/raindrops   # tables and a figure, of the runs so far
 
-`--size thesis --columns 4` is the thesis' grid of 20 m with 204 particles a cell, on 4 of its 96 cells in x.
+`--size thesis --columns 4 --step 1` is the thesis' grid of 20 m with 204 particles a cell, on 4 of its 96
+cells in x, and with five times its step.
 Each cloud is run with both kernels, and is then replayed to follow its largest drops. The thesis follows the
 ids of super-droplets, and an id can become a raindrop by taking one in. The tables and the figure therefore
 show both the ids and the drops' main lines. The results are in docs/explanation/validation.md.
@@ -58,7 +59,7 @@ PHYSICS: dict[str, Settings] = {
 OUTPUT = {
     "history.sample": 0,
     "events": {"collision": False, "fallout": False, "split": False, "merge": False, "largest": 1000},
-    "output": {"timeseries": 20, "profiles": 360, "fields": 360, "checkpoint": 360},
+    "output": {"timeseries": 20, "profiles": 360, "fields": 360, "checkpoint": 720},
 }
 KERNELS = {"hall": "gravitational", "ayala_wang": "turbulent"}
 CONCENTRATIONS = (70, 20, 150)  # per cm^3
