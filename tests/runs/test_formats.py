@@ -3,6 +3,7 @@
 import json
 import shutil
 
+import h5py
 import numpy as np
 import pytest
 
@@ -26,10 +27,12 @@ def test_a_folder_of_format_1_opens_and_resumes(folder):
     np.testing.assert_allclose(series.total_water, series.total_water[0], rtol=1e-6)
 
 
-def test_a_folder_of_format_2_opens_and_resumes_with_its_edit_and_its_tracer(tmp_path):
+def test_a_folder_of_format_2_opens_and_resumes_with_its_edit_its_tracer_and_resting_particles(tmp_path):
     folder = shutil.copytree(DATA / "format2", tmp_path / "run")
     run, before = la.open_run(folder), contents(folder)
     assert run.info["format"] == 2 and {"u", "peak_supersaturation"} <= set(run.history())
+    with h5py.File(folder / "checkpoints/step-000000006.h5") as checkpoint:
+        assert checkpoint["pieces/0/by_column/resting"][:].any()
     after = contents(lcm.resume(folder, {"time.end": 12}))
     assert after["history"].iloc[: len(before["history"])].equals(before["history"])
     series = after["timeseries.nc"]
