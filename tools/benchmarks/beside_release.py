@@ -8,10 +8,11 @@ RELEASE is a checkout of commit 5b87355, which runs with this Python. The parts:
     palm      the same in what `lcm import` makes of --palm FILE, with each interpolation of the wind
     bomex     `bomex_small` with 32 particles a cell after two hours, and with the two-moment scheme
     thesis    a minute from each of the --checkpoints of `bubble_thesis` with 8 cells in x
+    memory    the peak of a process that steps 38 million particles in a wind, with resting off and on
     bubble    all of `lcm run bubble`, on all cores
 
-But for the last, both start from one checkpoint and take their steps in turns, on one thread. Time nothing
-while other work is running.
+But for the last two, both start from one checkpoint and take their steps in turns, on one thread. Time
+nothing while other work is running.
 """
 
 import argparse
@@ -152,6 +153,28 @@ def thesis(options: argparse.Namespace) -> None:
     print(f"{old.sum() / new.sum():.2f} times as fast; by stretch {np.round(old / new, 2)}")
 
 
+def memory(options: argparse.Namespace) -> None:
+    """In a minute all particles wake once. A small run compiles first, which takes memory too."""
+    program = (
+        "import json, resource, sys, lcm; "
+        "lcm.Simulation(lcm.load_case('bubble', json.loads(sys.argv[1])), threads=1).run(); "
+        "print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)"
+    )
+    windy = {"particles.start": 0, "atmosphere.u": 5, "flow.initial_tke": 0.1}
+    trials = {
+        "0.2": (options.release, {"time.end": 3}),
+        "now, resting off": (None, {"time.end": 3} | AWAKE),
+        "now": (None, {"time.end": 60, "time.step": 2}),
+    }
+    for name, (release, changes) in trials.items():
+        for cells in ([8, 8, 64], [144, 128, 64]):
+            settings = json.dumps(CUMULUS | windy | changes | {"grid.cells": cells})
+            peak = subprocess.check_output(
+                [sys.executable, "-P", "-c", program, settings], env=environment(release)
+            )
+        print(f"{name:<20}{1024e-9 * int(peak):.2f} GB", flush=True)
+
+
 def bubble(options: argparse.Namespace) -> None:
     """A short run of each compiles its kernels first."""
     seconds = {}
@@ -180,7 +203,7 @@ def bubble(options: argparse.Namespace) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (step, palm, bomex, thesis, bubble)}
+    parts = {part.__name__: part for part in (step, palm, bomex, thesis, memory, bubble)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("release", type=lambda path: Path(path).resolve())
     parser.add_argument("parts", nargs="+", choices=parts)
