@@ -11,6 +11,7 @@ from lcm.case.settings import (
     has_chemistry,
     has_particles,
     rider_of,
+    starting_rate,
 )
 from lcm.compute.limits import Limit, allocation, tightest_memory
 from lcm.domain.clock import ticks
@@ -22,6 +23,7 @@ _FIELDS = 39  # that the flow and its coupling hold
 _RAINY = 0.1  # share of the cells that splitting is taken to fill
 CHEMISTRY_BYTES = 76  # of a particle's amounts and pH
 _SPARE = 1.25  # room between columns, and the particles on their way between cells
+MOST_AT_ONCE, TURNS = 2**24, 4  # if more particles wake in one step, they do so in turns
 
 
 @dataclass(frozen=True)
@@ -73,6 +75,9 @@ def size_of(case: LesCase) -> Size:
     memory += 32 * padded * (case.particles.noise_correction and has_particles(case))
     if may_rest(case):
         memory += (5 * real + 4) * padded + 24 * cells
+        # In a wind, all that wake together are between cells.
+        moved = min(starting_rate(case, grid) * 60.0, 1.0) * particles
+        memory += (each + 24) * min(moved, max(MOST_AT_ONCE, particles / TURNS))
 
     def writes(interval: float) -> float:
         return 1.0 + end / max(interval, case.time.step) if interval else 0.0

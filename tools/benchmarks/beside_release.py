@@ -167,7 +167,7 @@ def memory(options: argparse.Namespace) -> None:
         "now": (None, {"time.end": 60, "time.step": 2}),
     }
     for name, (release, changes) in trials.items():
-        for cells in ([8, 8, 64], [144, 128, 64]):
+        for cells in ([2, 64, 64], [144, 128, 64]):
             settings = json.dumps(CUMULUS | windy | changes | {"grid.cells": cells})
             peak = subprocess.check_output(
                 [sys.executable, "-P", "-c", program, settings], env=environment(release)

@@ -259,7 +259,7 @@ def analyze(home: Path, seeds: range) -> None:
     for rows, keys in (
         (rains, ["concentration", "kernel"]),
         (routes, ["concentration", "kernel", "following"]),
-        (sampled, ["particles", "splitting"]),
+        (sampled * any(row["splitting"] for row in sampled), ["particles", "splitting"]),
     ):
         unused = set(Member._fields) - set(keys)
         if rows:

@@ -24,6 +24,7 @@ from lcm_analysis.plots import style
 MEASURES = {
     "cloud_cover": ("cloud cover", 1.0, "cloud_cover_fraction"),
     "liquid_water_path": ("water path (g/m²)", 1e3, "lwp_g_m2"),
+    "cloud_base": ("lowest cloud base (m)", 1.0, None),
     "mean_cloud_base": ("mean cloud base (m)", 1.0, "cloud_base_m"),
     "cloud_top": ("highest cloud top (m)", 1.0, "highest_cloud_top_m"),
     "inversion_height": ("inversion height (m)", 1.0, "inversion_height_m"),
@@ -147,7 +148,7 @@ def rico_day(options):
         "cloud_cover": 0.141,
         "liquid_water_path": 21.4,
         "rain_water_path": 4.8,
-        "mean_cloud_base": 680,
+        "cloud_base": 680,
         "cloud_top": 2659,
         "inversion_height": 2338,
         "precipitation_rate": 0.065,

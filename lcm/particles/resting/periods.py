@@ -11,6 +11,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from lcm.case.size import MOST_AT_ONCE, TURNS
 from lcm.domain.clock import Clock
 from lcm.domain.halo import Halos
 from lcm.particles.air import Air, CellSummary, Eddies
@@ -28,7 +29,7 @@ from lcm.particles.resting.waking import (
 from lcm.particles.store import Store
 
 _LONG_STEP_COST = 5  # in usual steps
-MOST_AT_ONCE, _TURNS, _LEVELS_TOGETHER = 2**24, 4, 8
+_LEVELS_TOGETHER = 8
 _FASTEST_FALL = 10.0  # m/s
 # What is kept of a period: the time [ns] and step of its start, and over all ranks the particles that then
 # came to rest and the steps that they have taken since.
@@ -111,11 +112,11 @@ class Resting:
     def waking_in_turns(self) -> Iterator[RestingCells]:
         """`cells` for each group of those that wake. Many wake in turns, so that few are between cells."""
         cells, block, rested = self.cells, self._store.block, self._on_host[_RESTED]
-        if not (cells.all_wake and rested > MOST_AT_ONCE):
+        if rested <= MOST_AT_ONCE or int(block.ranks.sum(int(cells.waking.sum()))) <= MOST_AT_ONCE:
             yield from [cells] * (rested > 0)
             return
-        turn_of_level = block.team.put(np.arange(block.grid.nz) // _LEVELS_TOGETHER % _TURNS)
-        for turn in range(_TURNS):
+        turn_of_level = block.team.put(np.arange(block.grid.nz) // _LEVELS_TOGETHER % TURNS)
+        for turn in range(TURNS):
             yield cells._replace(waking=cells.waking * (turn_of_level == turn))
 
     def begin_period(self, clock: Clock) -> None:

@@ -74,6 +74,17 @@ def test_waking_in_turns_changes_only_the_order_within_cells(monkeypatch):
     pd.testing.assert_frame_equal(ends[0].sort_index(), ends[1].sort_index(), check_exact=True)
 
 
+def test_many_that_a_wind_wakes_within_a_period_take_turns(monkeypatch):
+    monkeypatch.setattr("lcm.particles.resting.periods.MOST_AT_ONCE", 10)
+    les, turns = model(STILL | {"grid.cells": [5, 4, 4]}), {}
+    les.flow.velocity[0] = 2.0
+    for number in range(1, 20):
+        run_stage(les, Stage.TRANSPORT, number)
+        if not (rest := les.population.rest).all_wake and rest.waking.any():
+            turns[number] = len(list(les.population.resting.waking_in_turns()))
+    assert set(turns.values()) == {4}
+
+
 def test_no_particle_rests_in_a_cloud_or_on_its_way_through_one():
     les, shares, strays, cloudy = clearing(), [], 0, 0
     nx, ny, nz = les.block.shape
