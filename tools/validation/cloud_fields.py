@@ -24,7 +24,6 @@ from lcm_analysis.plots import style
 MEASURES = {
     "cloud_cover": ("cloud cover", 1.0, "cloud_cover_fraction"),
     "liquid_water_path": ("water path (g/m²)", 1e3, "lwp_g_m2"),
-    "cloud_base": ("lowest cloud base (m)", 1.0, None),
     "mean_cloud_base": ("mean cloud base (m)", 1.0, "cloud_base_m"),
     "cloud_top": ("highest cloud top (m)", 1.0, "highest_cloud_top_m"),
     "inversion_height": ("inversion height (m)", 1.0, "inversion_height_m"),
@@ -148,7 +147,6 @@ def rico_day(options):
         "cloud_cover": 0.141,
         "liquid_water_path": 21.4,
         "rain_water_path": 4.8,
-        "cloud_base": 680,
         "cloud_top": 2659,
         "inversion_height": 2338,
         "precipitation_rate": 0.065,
@@ -161,6 +159,10 @@ def rico_day(options):
         label, scale, _ = MEASURES[name]
         ours = hours[name] * scale
         print(f"  {label:<30}{ours.mean():9.4g}{value:10.4g}   {ours.min():.4g} to {ours.max():.4g}")
+    fraction = run.profiles["cloud_fraction"].sel(time=slice(20 * 3600 + 1, None)).mean("time")
+    print(
+        f"  the cloud fraction peaks at {fraction.max():.3f}, at {fraction.idxmax():.0f} m; theirs at 0.049, at 700 m"
+    )
     # Replenishing should keep the aerosol, without making ever more particles.
     aerosol = (run.profiles["aerosol_spectrum"] * run.profiles["log_width"]).sum("radius")
     for label, series in (("aerosol", aerosol), ("super-droplets", run.timeseries["particle_count"])):
