@@ -160,9 +160,7 @@ def rico_day(options):
         ours = hours[name] * scale
         print(f"  {label:<30}{ours.mean():9.4g}{value:10.4g}   {ours.min():.4g} to {ours.max():.4g}")
     fraction = run.profiles["cloud_fraction"].sel(time=slice(20 * 3600 + 1, None)).mean("time")
-    print(
-        f"  the cloud fraction peaks at {fraction.max():.3f}, at {fraction.idxmax():.0f} m; theirs at 0.049, at 700 m"
-    )
+    print(f"  peak cloud fraction {fraction.max():.3f} at {fraction.idxmax():.0f} m; theirs 0.049 at 700 m")
     # Replenishing should keep the aerosol, without making ever more particles.
     aerosol = (run.profiles["aerosol_spectrum"] * run.profiles["log_width"]).sum("radius")
     for label, series in (("aerosol", aerosol), ("super-droplets", run.timeseries["particle_count"])):
