@@ -42,10 +42,8 @@ def _places(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 @primitive(gather, lambda array, indices: indices.of(array.dtype), types.Array, Lanes)
 def _gather(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     """By single loads, since AVX2's gather is slower than those on some processors."""
-    data, kind = (
-        context.make_array(signature.args[0])(context, builder, values[0]).data,
-        signature.return_type,
-    )
+    data = context.make_array(signature.args[0])(context, builder, values[0]).data
+    kind = signature.return_type
     if kind.width == 1:
         return builder.load(builder.gep(data, [values[1]]))
     result = context.get_value_type(kind)(None)

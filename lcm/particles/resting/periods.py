@@ -112,7 +112,10 @@ class Resting:
     def waking_in_turns(self) -> Iterator[RestingCells]:
         """`cells` for each group of those that wake. Many wake in turns, so that few are between cells."""
         cells, block, rested = self.cells, self._store.block, self._on_host[_RESTED]
-        if rested <= MOST_AT_ONCE or int(block.ranks.sum(int(cells.waking.sum()))) <= MOST_AT_ONCE:
+        many = rested > MOST_AT_ONCE and (
+            cells.all_wake or int(block.ranks.sum(int(cells.waking.sum()))) > MOST_AT_ONCE
+        )
+        if not many:
             yield from [cells] * (rested > 0)
             return
         turn_of_level = block.team.put(np.arange(block.grid.nz) // _LEVELS_TOGETHER % TURNS)
