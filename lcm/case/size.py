@@ -75,7 +75,7 @@ def size_of(case: LesCase) -> Size:
     memory += 32 * padded * (case.particles.noise_correction and has_particles(case))
     if may_rest(case):
         memory += (5 * real + 4) * padded + 24 * cells
-        # In a wind, all that wake together are between cells.
+        # In a wind, all that wake together are between cells. They rest for up to a minute.
         moved = min(starting_rate(case, grid) * 60.0, 1.0) * particles
         memory += (each + 24) * min(moved, max(MOST_AT_ONCE, particles / TURNS))
 
