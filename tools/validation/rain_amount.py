@@ -91,9 +91,9 @@ def remedies(results: Results) -> bool:
 
 
 def subgrid(results: Results) -> bool:
-    row(results, "none", 70, 32, 2, {"particles.sgs_velocities": False})
+    row(results, "none", 70, 32, 4, {"particles.sgs_velocities": False})
     for name in ("well_mixed", "soelch_kaercher", "weil", "grabowski_abade"):
-        row(results, name, 70, 32, 2, {"particles.sgs_model": name})
+        row(results, name, 70, 32, 4, {"particles.sgs_model": name})
     return True
 
 
