@@ -27,7 +27,7 @@ CUMULUS = {
     "grid.cells": [1, 48, 48],
     "grid.spacing": [80, 80, 40],
     "flow": {"precision": "float64", "velocity_noise": 0},
-    "particles": {"per_cell": 32, "sgs_velocities": False},
+    "particles": {"per_cell": 32, "sgs_velocities": False, "resting": False},
     "aerosol.concentration": "300 cm^-3",
     "collision.kernel": "none",
     "history.every": 0,
@@ -49,9 +49,9 @@ def cumulus(settings):
     les = Les(lcm.load_case("bubble", CUMULUS | settings), Ranks(), 1)
     condense, seconds, numbers = les.population.process(DiffusionalGrowth).condenser.step, [], []
 
-    def timed(air):
+    def timed(*arguments):
         began = time.process_time()
-        condense(air)
+        condense(*arguments)
         seconds.append(time.process_time() - began)
 
     les.population.process(DiffusionalGrowth).condenser.step = timed
