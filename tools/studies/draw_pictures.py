@@ -8,7 +8,7 @@ python tools/studies/draw_pictures.py runs/traced
 That gives bubble.png, family-tree.png, radar.png and the README's bubble.gif. view.png is a screenshot of
 `lcm view`. Without `--ancestors` the tree's side branches start only at their first collision.
 The gallery's pictures are those that the scripts in examples/ save, under the scripts' names.
-`--study runs/raindrops/small-thesis` adds raindrops.png, from the runs of `raindrops.py`.
+`--study runs/raindrops/thesis-thesis-columns4-step1` adds raindrops.png, from the runs of `raindrops.py`.
 """
 
 import argparse
@@ -33,7 +33,7 @@ def draw(replay: Path, study: Path | None, out: Path) -> list[Path]:
         "radar.png": la.plot_radar(run),
     }
     if study:
-        figures["raindrops.png"] = raindrops.picture(study, range(1, 2))
+        figures["raindrops.png"] = raindrops.picture(study, range(1, 3))
     out.mkdir(parents=True, exist_ok=True)
     for name, figure in figures.items():
         figure.savefig(out / name, dpi=100, metadata={"Software": None}, pil_kwargs={"optimize": True})
