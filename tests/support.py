@@ -23,7 +23,10 @@ from lcm.physics.air import vapor_at
 DATA = Path(__file__).parent / "data"
 BIN = Path(sys.executable).parent
 # The start of a program whose runs draw no report, which takes longer than a small run.
-NO_REPORT = "import sys, types; sys.modules['lcm_analysis'] = types.SimpleNamespace(write_report=str)\n"
+NO_REPORT = (
+    "import sys, types; sys.modules['lcm_analysis'] = sys.modules['lcm_analysis.statistics.headroom'] = "
+    "types.SimpleNamespace(write_report=str, open_run=str, cloud_too_high=lambda run: None)\n"
+)
 MOVING_CUTS = f"import sys; sys.path.append({str(DATA.parent)!r}); import moving_cuts\n"  # likewise a start
 
 # Neutral air at rest, in float64, with nothing logged.

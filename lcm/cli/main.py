@@ -56,6 +56,19 @@ def _say(text: str, error: bool = False) -> None:
         print(text, file=sys.stderr if error else sys.stdout, flush=True)
 
 
+def _say_done(folder: Path) -> None:
+    from lcm.domain.ranks import launched
+
+    if launched()[1] != 0:  # only the root imports the analysis
+        return
+    from lcm_analysis import open_run
+    from lcm_analysis.statistics.headroom import cloud_too_high
+
+    if caution := cloud_too_high(open_run(folder)):
+        _say(f"Warning: {caution}", error=True)
+    _say(f"Done. The report is {folder.resolve() / 'report.html'}")
+
+
 def _show_version(wanted: bool) -> None:
     if wanted:
         _say(f"lcm {lcm.__version__}")
@@ -199,7 +212,7 @@ def run(
             progress=progress,
             device=device,
         )
-    _say(f"Done. The report is {folder.resolve() / 'report.html'}")
+    _say_done(folder)
 
 
 @app.command()
@@ -226,7 +239,7 @@ def resume(
             progress=progress,
             device=device,
         )
-    _say(f"Done. The report is {folder.resolve() / 'report.html'}")
+    _say_done(folder)
 
 
 @app.command()

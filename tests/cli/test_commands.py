@@ -127,7 +127,9 @@ def test_overwrite_removes_a_runs_own_files_and_no_others(lcm_says, shower_case,
 def test_a_run_ends_by_saying_where_its_report_is(shower_case, tmp_path):
     done = call("run", shower_case, "--set", "name=<b>mine", cwd=tmp_path)
     report = tmp_path / "runs/<b>mine/report.html"
-    assert done.returncode == 0 and done.stdout.strip().endswith(str(report)) and not done.stderr
+    assert done.returncode == 0 and done.stdout.strip().endswith(str(report))
+    (warning,) = done.stderr.splitlines()  # the shower fills its domain
+    assert warning.startswith("Warning: The cloud grew to") and "reached the lid" in warning
     assert "<b>mine" not in report.read_text() and "&lt;b&gt;mine" in report.read_text()
 
 
@@ -144,3 +146,10 @@ def test_times_and_lists_of_ids(tmp_path):
         path.write_text(text)
         with pytest.raises(lcm.InputError, match="line"):
             read_ids(path)
+
+
+def test_a_cloud_at_the_lid_is_told_in_the_terminal_and_the_report(lcm_says, tmp_path):
+    low = ["grid.cells=[1,24,14]", "particles.top=840", "time.end=15 min", "history.every=0"]
+    status, _, errors = lcm_says("run", "bubble_2d", "--out", "low", *(f"--set={one}" for one in low))
+    assert status == 0 and errors.count("reached the lid at 840 m") == 1
+    assert "reached the lid at 840 m" in (tmp_path / "low/report.html").read_text()

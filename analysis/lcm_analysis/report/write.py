@@ -42,6 +42,7 @@ from lcm_analysis.report import (
     sweep_page,
 )
 from lcm_analysis.statistics.activation import activation_summary
+from lcm_analysis.statistics.headroom import cloud_too_high
 
 # The largest value of each time series that is not all zero: its name, unit and scale.
 _HEADLINES = {
@@ -220,6 +221,8 @@ def _headlines(run: Run, figures: dict[str, str]) -> Iterator[str]:
             "depends on that number: raise particles.per_cell before you quote it.",
             warning=True,
         )
+    if caution := cloud_too_high(run):
+        yield page.verbatim(caution, warning=True)
     if with_rain:
         yield page.verbatim(RAIN_AS_CLOUD, warning=True)
 
