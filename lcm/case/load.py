@@ -208,8 +208,13 @@ def _suggest(dotted: str, case: type[Case]) -> str:
         return f'It belongs to model = "{owners[0]}", and this is "{model}": remove it, or change the model.'
     table, _, last = wanted.rpartition(".")
     siblings = [name.rpartition(".")[2] for name in known if name.rpartition(".")[0] == table]
-    nearest = [f"{table}.{name}".lstrip(".") for name in difflib.get_close_matches(last, siblings, 1)]
-    nearest += [name for name in known if name.endswith("." + last)]
+
+    def alike(cutoff: float) -> list[str]:
+        return [
+            f"{table}.{name}".lstrip(".") for name in difflib.get_close_matches(last, siblings, 1, cutoff)
+        ]
+
+    nearest = alike(0.8) + [name for name in known if name.endswith("." + last)] + alike(0.6)
     return f"Did you mean {nearest[0]}?" if nearest else f"The keys here are {', '.join(siblings)}."
 
 

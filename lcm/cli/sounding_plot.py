@@ -51,6 +51,7 @@ def _draw(case: LesCase) -> Figure:
         if base is not None and base < top:
             panel.axhline(base, color="gray", ls="--", lw=1.0, label="cloud base" * (panel is axes[0]))
         panel.set(xlabel=label, ylim=(0.0, top))
+        panel.locator_params(axis="x", nbins=5)
         panel.grid(alpha=0.3)
         if panel.get_legend_handles_labels()[0]:
             panel.legend(frameon=False)

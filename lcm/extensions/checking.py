@@ -49,7 +49,8 @@ def _problem(text: str, arguments: tuple) -> str:
         for kind in arguments:
             if isinstance(kind, types.BaseNamedTuple) and kind.instance_class.__name__ == found[2]:
                 close = difflib.get_close_matches(found[1], kind.fields, 1)
-                advice = f"Did you mean {close[0]}?" if close else f"It has {', '.join(kind.fields)}."
+                advice = f"Did you mean {close[0]}? " if close else ""
+                advice += f"It has {', '.join(kind.fields)}."
                 return f"the {re.findall('[A-Z][a-z]*', found[2])[-1].lower()} has no {found[1]}. {advice}"
         return f"{found[1]} cannot be compiled. {_ADVICE}"
     if found := re.search(r"Untyped global name '(\w+)'", text):

@@ -182,7 +182,8 @@ def process(
         example = 'exchange={"dissolved": "gas"}'
         if not (isinstance(exchange, Mapping) and all(isinstance(name, str) for name in exchange.values())):
             raise InputError(
-                f"{_caller()}: give each attribute with the name of its tracer, as in {example}."
+                f"{_caller()}: the second argument gives each attribute with the name of its tracer, as in "
+                f'{example}. Give all that the process changes as one list, as in @process(["age", "salt"]).'
             )
         pairs = tuple(
             zip(_names("what is exchanged", list(exchange), example), exchange.values(), strict=True)

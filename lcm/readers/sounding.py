@@ -94,7 +94,8 @@ def _check_columns(sheet: Sheet, moist: bool) -> None:
         needs[_HUMIDITIES] = "humidity, such as 'qv (g/kg)' or 'RH (%)'; for dry air set atmosphere.qv = 0"
     for keys, what in needs.items():
         if not any(key in sheet.columns for key in keys):
-            raise sheet.fault(None, f"no column with values is known as the {what}")
+            others = f". Not understood: {', '.join(map(repr, sheet.unused)):.100}" * bool(sheet.unused)
+            raise sheet.fault(None, f"no column with values is known as the {what}{others}")
     if sheet.format in ("table", "NetCDF", "MicroHH input"):
         meanings = (f"{column.label!r} as {key}" for key, column in sheet.columns.items())
         sheet.notes.insert(0, f"read {', '.join(meanings)}")
@@ -224,7 +225,9 @@ def _on_heights(
         expected = z[given[0]] + _thickness(measured[given], theta[given], qv[given], measured[given[0]])
         if (off := np.flatnonzero(np.abs(expected - z[given]) > 50.0 + 0.06 * np.abs(z[given]))).size:
             found = f"lies {z[given][off[0]]:.0f} m high, but {expected[off[0]]:.0f} m by its pressure"
-            raise sheet.fault(given[off[0]], f"{found}. Check the values, and the units of both")
+            raise sheet.fault(
+                given[off[0]], f"{found}. Check the values, and the units of height, pressure and temperature"
+            )
     return z, theta, qv, start
 
 

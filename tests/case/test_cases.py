@@ -42,6 +42,7 @@ def test_units_give_exactly_the_si_number(text):
         ("grid.cell=[1,2,3]", r"grid\.cell: unknown key\. Did you mean grid\.cells\?"),
         ("colision.kernel=hall", "Did you mean collision"),
         ("kernel=hall", r"Did you mean collision\.kernel"),
+        ("sounding=air.csv", r"Did you mean atmosphere\.sounding"),
         ("aerosol.0.kapa=1", r"Did you mean aerosol\.kappa"),
         ("collision.kernel=hal", "collision.kernel = 'hal': give .*'hall'"),
         ("grid.cells=[8,-4,8]", r"grid\.cells\.1 = -4: give greater than or equal to 1"),

@@ -12,6 +12,8 @@ HEAD = "import math\nimport numpy as np\nfrom lcm import extend\n"
 AGE = 'age = extend.attribute("age")\n@extend.process(age)\ndef grow(drop, air):\n'
 MISTAKES = [
     (AGE + "    return drop.raduis", 7, "the drop has no raduis. Did you mean radius?"),
+    (AGE + "    return drop.height", 7, "weight? It has radius, dry_radius, kappa, weight, mass, x, y, z"),
+    ('@extend.process("age", "salt")\ndef f(drop, air):\n    return 1.0', 4, "as one list"),
     (AGE + "    return air.xyz", 7, "the air has no xyz. It has time, step"),
     (AGE + "    a = 1.0\n    return a * RATE", 8, "RATE is not defined"),
     ("def helper(r):\n    return r + 'a'\n" + AGE + "    return helper(drop.age)", 5, "cannot be compiled"),

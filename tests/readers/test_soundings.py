@@ -196,7 +196,7 @@ def test_a_damaged_file_gives_one_line_or_sound_air(read):
         (CLEAN.replace("303", "303,5"), "line 3: has 4 cells under 3 names"),
         (CLEAN.replace("303", "30"), "line 3: .*30 K"),
         (CLEAN.replace("(m)", "(s)"), "line 1: .*not a unit that converts to m"),
-        (CLEAN.replace("qv", "w"), "line 1: no column .* humidity"),
+        (CLEAN.replace("qv", "w"), "line 1: no column .* humidity.* Not understood: 'w"),
         (CLEAN + CLEAN, "line 5: text interrupts"),
         (CLEAN + "500,300,15\n4000,315,2\n", "line 5: the z repeats or turns back"),
         (CLEAN.replace("\n0,", "\n600,"), "line 2: .*station's height"),
