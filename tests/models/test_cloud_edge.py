@@ -145,3 +145,10 @@ def test_both_keys_ask_for_the_same_interpolation(cells):
     old, new, plain = (cross(edge | change) for change in asked)
     pd.testing.assert_frame_equal(old, new, check_exact=True)
     assert new.ql.iloc[-1] != approx(plain.ql.iloc[-1], rel=1e-3)
+
+
+def test_the_report_of_a_stirred_remedy_does_not_blame_the_grid(tmp_path):
+    case = lcm.load_case("cloud_edge", {"mixing": {"model": "linear_eddy", "dissipation": 1e-3}})
+    text = (lcm.run(case, tmp_path / "run") / "report.html").read_text()
+    assert "0.5 is right in still air" in text and "Judge the remedy by the highest that is felt" in text
+    assert "The shortfall is droplets that evaporated in the cell" not in text

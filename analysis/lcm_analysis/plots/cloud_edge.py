@@ -85,14 +85,18 @@ def draw_activation_time(theory: xr.Dataset) -> Figure:
     return figure
 
 
-def draw_crossings(crossings: Crossings, analytic: xr.DataArray | None) -> Figure:
-    """Draw the state of the box while the cloud enters it (Fig. 3)."""
+def draw_crossings(crossings: Crossings, analytic: xr.DataArray | None, remedy: str | None = None) -> Figure:
+    """Draw the state of the box while the cloud enters it (Fig. 3), and what is felt under a `remedy`."""
     figure, axes = panels(2, 2, height=2.6, top=0.5)
     for panel, name in zip(axes, _LABELS, strict=False):
         _draw_by_progress(panel, crossings, name)
     axes[1].axhline(0.0, color=GRAY, lw=0.8)
     axes[2].axhline(0.5, color=GRAY, lw=0.8)
     entries = _by_advection_time(crossings)
+    if remedy:
+        for crossing in crossings.values():
+            axes[1].plot(crossing["progress"], crossing["highest_felt"] * 100.0, color=RED)
+        entries[f"the highest that a particle feels, with {remedy}"] = {"color": RED}
     if analytic is not None:
         entries["analytic solution"] = line_style = {"color": GRAY, "ls": "--"}
         axes[1].plot(analytic["progress"], analytic * 100.0, color=line_style["color"], ls=line_style["ls"])

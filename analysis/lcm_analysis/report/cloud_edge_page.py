@@ -17,12 +17,18 @@ def sections(run: Run) -> Iterator[str]:
     """Yield the HTML of the page."""
     edge, series, theory = run.case["cloud_edge"], run.timeseries, dataset(run, "theory.nc")
     time, phase = edge["advection_time"], float(theory["cloud_phase_time"])
+    mixing = run.case.get("mixing", {})
+    remedy = None if mixing.get("model", "none") == "none" else mixing["model"]
+    stirred = remedy == "linear_eddy" and bool(mixing.get("dissipation"))
+    peak = "Peak supersaturation of a cell's mean air" if remedy else "Peak supersaturation"
     yield page.numbers(
         {
-            "Peak supersaturation": f"{format_number(float(series['supersaturation'].max()) * 100.0)} %",
-            **_highest_felt(run),
+            peak: f"{format_number(float(series['supersaturation'].max()) * 100.0)} %",
+            **_highest_felt(run, remedy),
             "Analytic peak": f"{format_number(float(theory['analytic_supersaturation'][-1]) * 100.0)} %",
-            "Activated at the end (0.5 is right)": format_number(float(series["activated_fraction"][-1])),
+            f"Activated at the end (0.5 is right{' in still air' * stirred})": format_number(
+                float(series["activated_fraction"][-1])
+            ),
             "Advection time": f"{format_number(time)} s",
             "Phase relaxation time": f"{format_number(phase)} s",
             "Evaporation time": f"{format_number(float(theory['evaporation_time']))} s",
@@ -30,8 +36,13 @@ def sections(run: Run) -> Iterator[str]:
         }
     )
     yield page.paragraph(_why_they_differ(edge["cells"] > 2))
-    yield page.paragraph(_what_activation_means(float(series["activated_fraction"][-1])))
-    yield page.paragraph("Figure numbers are those of chapter 3 of Hoffmann (2017).")
+    if remedy:
+        yield page.paragraph(
+            f"With `{remedy}` the particles do not feel their cell's mean air, whose supersaturation may "
+            "even rise. Judge the remedy by the highest that is felt, and by the activated share."
+        )
+    yield page.paragraph(_what_activation_means(float(series["activated_fraction"][-1]), stirred))
+    yield page.paragraph("Figure numbers in brackets are those of chapter 3 of Hoffmann (2017).")
     if edge.get("remedies"):
         yield from _remedies(dataset(run, "remedies.nc"))
     yield page.heading("This cloud")
@@ -41,17 +52,18 @@ def sections(run: Run) -> Iterator[str]:
     else:
         own = {time: series.assign(progress=series["time"] / time)}
         yield page.picture(
-            figures.draw_crossings(own, theory["analytic_supersaturation"]), "The box that the cloud enters."
+            figures.draw_crossings(own, theory["analytic_supersaturation"], remedy),
+            "The box that the cloud enters.",
         )
         if not edge["matrix"]:
             yield from _edge_and_water(own)
     yield page.heading("Theory")
     yield page.picture(
         figures.draw_analytic(theory, time),
-        "Fig. 1. The analytic peak, which is highest on the dashed line. The dot is this cloud.",
+        "The analytic peak, which is highest on the dashed line. The dot is this cloud (Fig. 1).",
     )
     yield page.picture(
-        figures.draw_activation_time(theory), "Fig. 2. The activation time. In the white area there is none."
+        figures.draw_activation_time(theory), "The activation time. In the white area there is none (Fig. 2)."
     )
     yield page.heading("The matrix of clouds and advection times")
     if edge["matrix"]:
@@ -61,12 +73,12 @@ def sections(run: Run) -> Iterator[str]:
         yield page.paragraph(f"It was off. Run again with {change} for Figs. 3 to 7.")
 
 
-def _highest_felt(run: Run) -> dict[str, str]:
+def _highest_felt(run: Run, remedy: str | None) -> dict[str, str]:
     """Nothing if particles feel their cell's supersaturation."""
-    if run.case.get("mixing", {}).get("model", "none") == "none":
+    if not remedy:
         return {}
     highest = 100.0 * float(run.timeseries["highest_felt"].max())
-    return {f"Highest felt, with {run.case['mixing']['model']}": f"{format_number(highest)} %"}
+    return {f"Highest felt, with {remedy}": f"{format_number(highest)} %"}
 
 
 def _remedies(remedies: xr.Dataset) -> Iterator[str]:
@@ -92,11 +104,15 @@ def _why_they_differ(row: bool) -> str:
     return text + row * " A row also has the errors of its advection scheme, which the solution leaves out."
 
 
-def _what_activation_means(fraction: float) -> str:
+def _what_activation_means(fraction: float, stirred: bool) -> str:
     text = "Half of the cloud's particles are droplets, so a cloud that arrived unchanged would end at 0.5."
     if fraction > 0.52:
         text += (
             " The excess is haze that the spurious supersaturation activated: the grid's error under study."
+        )
+    elif fraction < 0.48 and stirred:
+        text += (
+            " The shortfall is droplets that the eddies mixed with dry air, as they would in a real cloud."
         )
     elif fraction < 0.48:
         text += (
@@ -111,17 +127,19 @@ def _matrix(run: Run) -> Iterator[str]:
     crossings = {time: cloud.sel(advection_time=time) for time in _SHOWN_TIMES}
     yield page.picture(
         figures.draw_crossings(crossings, None),
-        "Fig. 3. A cloud of 100 particles per cm³, half of them droplets of 10 µm, enters a box.",
+        "A cloud of 100 particles per cm³, half of them droplets of 10 µm, enters a box (Fig. 3).",
     )
-    yield page.picture(figures.draw_peaks(matrix), "Fig. 4. Spurious supersaturation with droplets of 10 µm.")
     yield page.picture(
-        figures.draw_final_fractions(matrix), "Fig. 5. Spurious activation and deactivation: 0.5 is right."
+        figures.draw_peaks(matrix), "Spurious supersaturation with droplets of 10 µm (Fig. 4)."
+    )
+    yield page.picture(
+        figures.draw_final_fractions(matrix), "Spurious activation and deactivation: 0.5 is right (Fig. 5)."
     )
     yield from _edge_and_water(crossings)
 
 
 def _edge_and_water(crossings: figures.Crossings) -> Iterator[str]:
-    yield page.picture(figures.draw_edge(crossings), "Fig. 6. The foremost activated particle.")
+    yield page.picture(figures.draw_edge(crossings), "The foremost activated particle (Fig. 6).")
     yield page.picture(
-        figures.draw_condensation(crossings), "Fig. 7. Condensation, by where particles started."
+        figures.draw_condensation(crossings), "Condensation, by where particles started (Fig. 7)."
     )
