@@ -8,11 +8,13 @@ from matplotlib.figure import Figure
 from lcm_analysis.errors import AnalysisError
 from lcm_analysis.plots import style
 from lcm_analysis.plots.style import BLUE, GRAY, HEIGHT, MINUTES, QUANTITIES, RADIUS, RED
+from lcm_analysis.reading.arguments import takes_run
 from lcm_analysis.reading.run import Run, has_output
 from lcm_analysis.statistics.activation import Span, activation_by_dry_radius, activation_by_height
 from lcm_analysis.tracing.life_history import activations_along, life_history, lineages
 
 
+@takes_run
 def plot_activation(run: Run, time: Span | None = None) -> Figure:
     """`activation_by_height` in the upper row, and `activation_by_dry_radius` in the lower.
 
@@ -62,6 +64,7 @@ def plot_activation(run: Run, time: Span | None = None) -> Figure:
     return figure
 
 
+@takes_run
 def plot_activation_path(run: Run, id: int, time: Span | None = None) -> Figure:
     """A tracked particle's radius and its air's supersaturation against their critical values.
 
@@ -77,7 +80,6 @@ def plot_activation_path(run: Run, id: int, time: Span | None = None) -> Figure:
         panel.plot(minutes, rows[name] * quantity.scale, color=BLUE, label=label)
         panel.plot(minutes, rows[f"critical_{name}"] * quantity.scale, color=RED, label="critical")
         panel.set(xlabel=MINUTES, ylabel=quantity.label)
-        style.legend_above(panel)
     radii = rows[["radius", "critical_radius"]].to_numpy() * RADIUS.scale
     style.logarithmic(size, "y", 0.7 * radii.min(), 1.5 * radii.max())
     # Clear air is so dry that it would flatten all that happens in the cloud.
@@ -87,5 +89,8 @@ def plot_activation_path(run: Run, id: int, time: Span | None = None) -> Figure:
     if has_output(run, "events/activation"):
         for moment in activations_along(run, lineages(run, rows["id"].unique()), time)["time"]:
             for panel in (size, air):
-                panel.axvline(moment / 60.0, color=GRAY, ls="--", lw=0.8)
+                label = "activation" * (len(panel.lines) == 2)  # only the first has an entry
+                panel.axvline(moment / 60.0, color=GRAY, ls="--", lw=0.8, label=label)
+    for panel in (size, air):
+        style.legend_above(panel, 3)
     return figure

@@ -16,6 +16,7 @@ from lcm_analysis.errors import AnalysisError
 from lcm_analysis.plots import field_styles, style
 from lcm_analysis.plots.field_styles import BACKGROUND, FROM_ABOVE, RAIN, SIZE_COLORS, TEXT, WATER
 from lcm_analysis.reading import planes
+from lcm_analysis.reading.arguments import takes_run
 from lcm_analysis.reading.cloud import cloud_water
 from lcm_analysis.reading.durations import Duration
 from lcm_analysis.reading.parquet import TIME_TOLERANCE, Ids
@@ -234,6 +235,7 @@ def clock_text(time: float, end: float) -> str:
     return f"{minutes}:{seconds:02d} min" if end <= 7200.0 else f"{minutes // 60}:{minutes % 60:02d} h"
 
 
+@takes_run
 def plot_cloud(
     run: Run,
     time: Duration | None = None,

@@ -15,6 +15,7 @@ from lcm_analysis.conventions import CLOUDY_WATER
 from lcm_analysis.errors import AnalysisError
 from lcm_analysis.plots import style
 from lcm_analysis.plots.field_styles import shown_values, style_of
+from lcm_analysis.reading.arguments import takes_run
 from lcm_analysis.reading.cloud import is_cloudy
 from lcm_analysis.reading.domain import Domain
 from lcm_analysis.reading.durations import Duration, in_seconds
@@ -55,6 +56,7 @@ def representative_times(run: Run, times: np.ndarray, count: int) -> np.ndarray:
     return style.evenly_spaced(times[1:] if times.size > count else times, count)
 
 
+@takes_run
 def plot_cross_sections(
     run: Run,
     ids: Ids | pd.DataFrame | None = None,
@@ -101,7 +103,10 @@ def plot_cross_sections(
     step = run.case["time"]["step"]
     interval = max(run.case.get("history", {}).get("every", 0.0), step) + step - TIME_TOLERANCE
     paths = paths.sort_values(["id", "time"])
-    return _draw(domain, variable, plane["time"].to_numpy(), values, paths, interval)
+    figure = _draw(domain, variable, plane["time"].to_numpy(), values, paths, interval)
+    if domain.cells[across] > 1:
+        figure.text(0.995, 0.01, f"in the plane\n{across} = {at:.0f} m", ha="right", va="bottom", fontsize=9)
+    return figure
 
 
 def _view(domain: Domain, edges: np.ndarray, values: np.ndarray, paths: pd.DataFrame) -> np.ndarray:

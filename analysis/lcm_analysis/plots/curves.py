@@ -141,7 +141,10 @@ def plot_ensemble(ensemble: pd.DataFrame) -> Figure:
     for panel in axes:
         panel.set_xlabel(MINUTES)
         if np.isfinite(onset):
-            panel.axvline(onset / 60.0, color=GRAY, ls="--", lw=0.8)
+            label = "onset of rapid growth" * (panel is others[0])
+            panel.axvline(onset / 60.0, color=GRAY, ls="--", lw=0.8, label=label)
+    if np.isfinite(onset):
+        style.legend_above(others[0])
     style.legend_above(growth)
     style.legend_above(water)
     return figure

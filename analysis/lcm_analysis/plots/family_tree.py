@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 from lcm_analysis.errors import AnalysisError
 from lcm_analysis.plots import style
+from lcm_analysis.reading.arguments import takes_run
 from lcm_analysis.reading.durations import Duration
 from lcm_analysis.reading.run import Run, has_output, tracked_among
 from lcm_analysis.tracing.genealogy import Family, family_of
@@ -109,6 +110,7 @@ def _trajectories(run: Run, branches: list[Branch]) -> list[np.ndarray]:
     return trajectories
 
 
+@takes_run
 def plot_family_tree(run: Run, id: int, time: Duration | None = None, branches: int = 24) -> Figure:
     """The heaviest `branches` of a drop's family tree: how they merge, and their radius and height in time.
 

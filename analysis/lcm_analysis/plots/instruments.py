@@ -11,6 +11,7 @@ from lcm_analysis.errors import AnalysisError
 from lcm_analysis.plots import style
 from lcm_analysis.plots.field_styles import OVER_THE_SEA
 from lcm_analysis.plots.style import BLUE, GRAY, HEIGHT, ORANGE, RADIUS, color_bar, format_number, format_time
+from lcm_analysis.reading.arguments import takes_run
 from lcm_analysis.reading.durations import Duration
 from lcm_analysis.reading.parquet import Time
 from lcm_analysis.reading.run import Run, domain_of
@@ -30,6 +31,7 @@ def _echo_top(run: Run, levels: np.ndarray) -> float:
     return min(1.12 * faces[1:][levels].max(), faces[-1]) * HEIGHT.scale
 
 
+@takes_run
 def plot_radar(run: Run, x: float | None = None, y: float | None = None) -> Figure:
     """The `radar_section` by time and height: the reflectivity above, and the mean Doppler velocity below."""
     section = radar_section(run, x, y)
@@ -58,6 +60,7 @@ def plot_radar(run: Run, x: float | None = None, y: float | None = None) -> Figu
     return figure
 
 
+@takes_run
 def plot_cfad(run: Run, time: Time | None = None) -> Figure:
     """The `radar_cfad` with each level's median, and beside it the number of echoes on each level."""
     cfad = radar_cfad(run, time)
@@ -92,6 +95,7 @@ def plot_cfad(run: Run, time: Time | None = None) -> Figure:
     return figure
 
 
+@takes_run
 def plot_view_from_above(run: Run, time: Duration | None = None) -> Figure:
     """The albedo and the optical depth of each column at a `time` [s], by default when the albedo is highest.
 
@@ -128,6 +132,7 @@ def _draw_map(
     panel.set(xlabel="x (km)", ylabel="y (km)")
 
 
+@takes_run
 def plot_mixing_diagram(run: Run, time: Time | None = None, adiabatic_number: float | None = None) -> Figure:
     """The cells of the `mixing_diagram`, colored by height, with the lines of the two kinds of mixing.
 
@@ -138,7 +143,7 @@ def plot_mixing_diagram(run: Run, time: Time | None = None, adiabatic_number: fl
     if not len(cells):
         raise AnalysisError("No cloudy cell lies high enough above the cloud base for a mixing diagram.")
     shown = cells.sample(min(len(cells), _MOST_POINTS), random_state=0)
-    figure, (panel,) = style.panels(1, 1, 4.8, right=4.3)
+    figure, (panel,) = style.panels(1, 1, 4.8, top=0.35, right=4.3)
     points = panel.scatter(
         shown["number_ratio"], shown["volume_ratio"], 7, shown["z"] * HEIGHT.scale, lw=0, alpha=0.75
     )
@@ -146,7 +151,7 @@ def plot_mixing_diagram(run: Run, time: Time | None = None, adiabatic_number: fl
     ratio, right = np.linspace(0.01, 1.0, 200), max(1.2, float(cells["number_ratio"].quantile(0.99)))
     for fraction in (0.1, 0.3, 0.5, 1.0):
         (dilution,) = panel.plot(right * ratio, fraction / (right * ratio), color=GRAY, ls=":", lw=1.0)
-        panel.text(right, fraction / right, f"{fraction:g} ", color=GRAY, ha="right", va="bottom", fontsize=9)
+        panel.text(right, fraction / right, f"{fraction:g} ", color=GRAY, ha="right", va="top", fontsize=9)
     for deficit in _DEFICITS:
         (homogeneous,) = panel.plot(ratio, homogeneous_mixing(ratio, deficit), color=style.RED, lw=1.3)
         height = 0.25 - 0.4 * np.log10(deficit)
@@ -157,6 +162,8 @@ def plot_mixing_diagram(run: Run, time: Time | None = None, adiabatic_number: fl
     (inhomogeneous,) = panel.plot([0.0, 1.0], [1.0, 1.0], color="black", lw=1.3)
     top = max(1.25, float(cells["volume_ratio"].quantile(0.98)))
     panel.set(xlim=(0.0, right), ylim=(0.0, top), xlabel="droplets / adiabatic droplets")
+    span = dict.fromkeys(format_time(time) for time in cells["time"].agg(["min", "max"]))
+    panel.set_title("Cloudy cells, " + " to ".join(span), loc="left", fontsize=11)
     panel.set_ylabel("(mean volume radius / adiabatic radius)³")
     names = "extremely inhomogeneous mixing", "homogeneous mixing", "equal adiabatic fraction"
     title = f"adiabatic: {format_number(cells.attrs['adiabatic_number'] * 1e-6)} droplets per mg"
@@ -166,6 +173,7 @@ def plot_mixing_diagram(run: Run, time: Time | None = None, adiabatic_number: fl
     return figure
 
 
+@takes_run
 def plot_spectra_by_height(run: Run, time: Time | None = None) -> Figure:
     """The `spectra_by_height` of number and of water, by radius and height."""
     found = spectra_by_height(run, time)

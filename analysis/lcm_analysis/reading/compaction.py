@@ -14,6 +14,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from lcm_analysis.errors import AnalysisError
+from lcm_analysis.reading.arguments import takes_run
 from lcm_analysis.reading.history_index import FOLDER, INDEX_FORMAT, NAME, sizes_of
 from lcm_analysis.reading.parquet import ParquetLog
 from lcm_analysis.reading.run import Run, log_of
@@ -22,6 +23,7 @@ _GROUP_ROWS = 2**14  # about what one trajectory costs to read
 _SAMPLES_PER_PART = 200
 
 
+@takes_run
 def compact_history(run: Run, memory: float = 500e6) -> Path:
     """Write `history_by_id/`, which makes `run.history(ids)` quick, and return its path.
 

@@ -47,7 +47,7 @@ def at_times(run: Run, data: xr.Dataset, times: ArrayLike | Duration, argument: 
         warnings.warn(
             f"{argument}: using the nearest output, {', '.join(moved[:6])}{', ...' * (len(moved) > 6)}. "
             f"Times are in seconds. {span}.",
-            stacklevel=3,
+            stacklevel=4,
         )
     return data.isel(time=nearest)
 

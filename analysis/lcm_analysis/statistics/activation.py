@@ -7,6 +7,7 @@ import pandas as pd
 
 from lcm_analysis.conventions import ACTIVATIONS, COLLECTIONAL, DEACTIVATIONS
 from lcm_analysis.errors import AnalysisError
+from lcm_analysis.reading.arguments import takes_run
 from lcm_analysis.reading.durations import Duration
 from lcm_analysis.reading.memory import remembered
 from lcm_analysis.reading.parquet import TIME_TOLERANCE, time_range
@@ -52,6 +53,7 @@ def _of_kinds(totals: pd.DataFrame, kinds: tuple[str, ...], key: str, index: pd.
     return table.fillna({"weight": 0.0})
 
 
+@takes_run
 def activation_by_height(run: Run, time: Span | None = None) -> pd.DataFrame:
     """Activation on each level, indexed by z, over a span of `time` or the whole run.
 
@@ -87,6 +89,7 @@ def activation_by_height(run: Run, time: Span | None = None) -> pd.DataFrame:
     return table
 
 
+@takes_run
 def activation_by_dry_radius(run: Run, time: Span | None = None) -> pd.DataFrame:
     """Activation by the aerosol's size, indexed by the centers of the bins that have any, 20 to a decade.
 
@@ -113,13 +116,15 @@ def activation_by_dry_radius(run: Run, time: Span | None = None) -> pd.DataFrame
     )
 
 
+@takes_run
 def activation_summary(run: Run, time: Span | None = None) -> pd.Series:
     """Real events of each kind, and the figures that describe them all.
 
     `activations` adds up the three kinds that are; `collectional_fraction` is the share of the two by
     collection. `effective_activation_ratio` is the net gain in activated drops for each of those: one, less
     the activated drops that it used up. `collectional_particles` counts the super-droplets behind those
-    figures, and so tells how far to trust them. `largest_diffusion_radius` is as in `activation_by_height`.
+    figures, and so tells how far to trust them; with equal weights one collision can give two of them.
+    `largest_diffusion_radius` is as in `activation_by_height`.
     """
     totals = _totals(run, time)[0]
     by_kind = totals.groupby("kind").agg(_COMBINE).reindex([*ACTIVATIONS, "subcritical", *DEACTIVATIONS])

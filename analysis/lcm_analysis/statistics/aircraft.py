@@ -9,6 +9,7 @@ import xarray as xr
 
 from lcm_analysis.conventions import MASS_PER_CUBED_RADIUS, RAIN_RADIUS
 from lcm_analysis.errors import AnalysisError
+from lcm_analysis.reading.arguments import takes_run
 from lcm_analysis.reading.parquet import TIME_TOLERANCE, Time
 from lcm_analysis.reading.run import Run, domain_of, has_output, log_of
 
@@ -71,6 +72,7 @@ def _in_cloud(run: Run, moment: float, drops: pd.DataFrame, threshold: float) ->
     return pd.DataFrame(cells)
 
 
+@takes_run
 def percentile_profiles(
     run: Run, time: Time | None = None, radii: tuple[float, float] = (1e-6, 24e-6), threshold: float = 20e6
 ) -> xr.Dataset:
@@ -97,6 +99,7 @@ def percentile_profiles(
     return xr.Dataset(variables, coordinates).assign(samples=("z", samples))
 
 
+@takes_run
 def rain_spectrum(
     run: Run, time: Time | None = None, heights: tuple[float, float] = (83.0, 283.0)
 ) -> xr.Dataset:

@@ -5,6 +5,7 @@ import pandas as pd
 from scipy import fft
 
 from lcm_analysis.errors import AnalysisError
+from lcm_analysis.reading.arguments import takes_run
 from lcm_analysis.reading.cloud import is_cloudy
 from lcm_analysis.reading.parquet import TIME_TOLERANCE, Ids, Time
 from lcm_analysis.reading.run import Run, log_of, require_tracked
@@ -12,6 +13,7 @@ from lcm_analysis.reading.run import Run, log_of, require_tracked
 _VALUES_AT_ONCE = 2_000_000  # particles times rows; their transforms take about 300 MB
 
 
+@takes_run
 def autocorrelation(
     run: Run, column: str, ids: Ids | None = None, time: Time | None = None, where: str = "domain"
 ) -> pd.DataFrame:

@@ -5,6 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from lcm_analysis.errors import AnalysisError
+from lcm_analysis.reading.arguments import takes_run
 from lcm_analysis.reading.cloud import is_cloudy
 from lcm_analysis.reading.durations import Duration, in_seconds
 from lcm_analysis.reading.run import Run
@@ -17,6 +18,7 @@ _UNITS = {
 _HEAT_EXPONENT = 287.0 / 1005.0
 
 
+@takes_run
 def cloud_edge_timescales(run: Run, time: Duration | None = None) -> pd.DataFrame:
     """A row for each face through which the wind carries cloud into a clear cell.
 

@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from lcm_analysis.errors import AnalysisError
+from lcm_analysis.reading.arguments import takes_run
 from lcm_analysis.reading.cloud import RAIN_AS_CLOUD, counts_rain_as_cloud
 from lcm_analysis.reading.durations import Duration, in_seconds
 from lcm_analysis.reading.run import Run, has_output
@@ -28,6 +29,7 @@ def _subsidence(run: Run, heights: np.ndarray, times: np.ndarray) -> np.ndarray:
     )
 
 
+@takes_run
 def field_statistics(run: Run, every: Duration = 900.0) -> xr.Dataset:
     """Means over the intervals of `every` seconds that end at `time`; the last may be shorter.
 
@@ -45,7 +47,7 @@ def field_statistics(run: Run, every: Duration = 900.0) -> xr.Dataset:
             f"{run.path}: has no inversion height at two times. It takes an LES of release 0.2 or later."
         )
     if counts_rain_as_cloud(run):
-        warnings.warn(RAIN_AS_CLOUD, stacklevel=2)
+        warnings.warn(RAIN_AS_CLOUD, stacklevel=3)
     times = series["time"].to_numpy()
     interval = np.ceil(times / period - 1e-9)
     ends = np.flatnonzero(np.diff(interval, append=np.inf))  # the first is the start itself

@@ -1,10 +1,13 @@
 """The mixing diagram of Burnet and Brenguier (2007), from the simulator's `adiabatic_fraction`."""
 
+from numbers import Real
+
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from lcm_analysis.errors import AnalysisError
+from lcm_analysis.reading.arguments import takes_run
 from lcm_analysis.reading.cloud import cloud_water, with_variable
 from lcm_analysis.reading.parquet import Time
 from lcm_analysis.reading.run import Run
@@ -12,12 +15,14 @@ from lcm_analysis.reading.times import in_span
 
 _LEAST_ADIABATIC_WATER = 2e-4  # kg/kg; nearer to the cloud base the adiabatic fraction is ill-conditioned
 _UNDILUTED = 0.95  # the quantile of the adiabatic fraction above which cells give the adiabatic number
+_FEWEST_DROPLETS = 1e5  # per kg; a smaller number was meant per mg or per cm^3
 _UNITS = {
     "time": "s", "x": "m", "y": "m", "z": "m", "adiabatic_fraction": "1", "droplet_concentration": "m-3",
     "number_ratio": "1", "volume_ratio": "1",
 }  # fmt: skip
 
 
+@takes_run
 def mixing_diagram(run: Run, time: Time | None = None, adiabatic_number: float | None = None) -> pd.DataFrame:
     """A row for each cloudy cell of the fields in a span of `time`, or of all, with its place in the diagram.
 
@@ -26,8 +31,13 @@ def mixing_diagram(run: Run, time: Time | None = None, adiabatic_number: float |
     `adiabatic_number` is N_a in droplets per kg of dry air. By default it is such that the 5 % of the
     cells with the highest adiabatic fraction have a median `volume_ratio` of one. `attrs` has it.
     """
-    if adiabatic_number is not None and not 0.0 < adiabatic_number < np.inf:
-        raise AnalysisError(f"adiabatic_number = {adiabatic_number}: give droplets per kg, such as 100e6.")
+    if adiabatic_number is not None and not (
+        isinstance(adiabatic_number, Real) and _FEWEST_DROPLETS <= adiabatic_number < np.inf
+    ):
+        raise AnalysisError(
+            f"adiabatic_number = {adiabatic_number!r}: give the droplets per kg of air as a number, such as "
+            "100e6 for 100 per mg."
+        )
     fields = in_span(run, with_variable(run, "fields", "adiabatic_fraction"), time)
     if "droplet_concentration" not in fields:
         raise AnalysisError(f"{run.path}: has no mixing diagram, since its scheme does not count droplets.")

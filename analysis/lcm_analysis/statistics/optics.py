@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from lcm_analysis.conventions import ASYMMETRY
+from lcm_analysis.reading.arguments import takes_run
 from lcm_analysis.reading.cloud import with_variable
 from lcm_analysis.reading.durations import Duration
 from lcm_analysis.reading.run import Run
@@ -20,6 +21,7 @@ def albedo(optical_depth: Values) -> Values:
     return scaled / (2.0 + scaled)
 
 
+@takes_run
 def view_from_above(run: Run, time: Duration | None = None) -> xr.Dataset:
     """Each column's `optical_depth` and `albedo`, on `y` and `x`, in the fields nearest to `time` [s].
 

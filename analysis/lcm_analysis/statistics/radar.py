@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from lcm_analysis.errors import AnalysisError
+from lcm_analysis.reading.arguments import takes_run
 from lcm_analysis.reading.cloud import with_variable
 from lcm_analysis.reading.parquet import Time
 from lcm_analysis.reading.run import Run, domain_of, has_output
@@ -19,6 +20,7 @@ def dbz(reflectivity: np.ndarray) -> np.ndarray:
     return 10.0 * np.log10(np.where(reflectivity > 0.0, reflectivity, np.nan)) + 180.0
 
 
+@takes_run
 def radar_section(
     run: Run, x: float | None = None, y: float | None = None, sensitivity: float = SENSITIVITY
 ) -> xr.Dataset:
@@ -42,6 +44,7 @@ def radar_section(
     return section.assign(section[["dbz", "doppler_velocity"]].where(decibels >= sensitivity))
 
 
+@takes_run
 def radar_cfad(run: Run, time: Time | None = None, sensitivity: float = SENSITIVITY) -> xr.Dataset:
     """The contoured frequency by altitude diagram of the fields in a span of `time`, or of all.
 

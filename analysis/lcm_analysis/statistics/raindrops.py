@@ -9,6 +9,7 @@ import xarray as xr
 
 from lcm_analysis.conventions import MASS_PER_CUBED_RADIUS
 from lcm_analysis.errors import AnalysisError
+from lcm_analysis.reading.arguments import takes_run
 from lcm_analysis.reading.cloud import is_cloudy
 from lcm_analysis.reading.durations import Duration, in_seconds
 from lcm_analysis.reading.parquet import Ids
@@ -37,6 +38,7 @@ def largest_tracked(run: Run, count: int | None) -> pd.DataFrame:
     return best.reset_index(drop=True)
 
 
+@takes_run
 def potential_raindrops(
     run: Run, count: int = 50, entered_before: Duration | None = None, follow: Follow = "drop"
 ) -> pd.DataFrame:
@@ -66,6 +68,7 @@ def potential_raindrops(
     return drops.assign(rank=drops["id"].map(rank).astype("Int64"))
 
 
+@takes_run
 def ensemble_mean(run: Run, ids: Ids, follow: Follow = "drop") -> pd.DataFrame:
     """The mean of the main lines of `ids`, indexed by time; `count` says how many have a row at that time.
 
@@ -125,6 +128,7 @@ def water_by_size(table: Table) -> Table:
     return type(table)(parts | {"above_40um": table["qr"]})
 
 
+@takes_run
 def cloud_pdf(
     run: Run, ids: Ids, variable: str, time: Duration, bins: int | Sequence[float] | np.ndarray = 30
 ) -> pd.DataFrame:

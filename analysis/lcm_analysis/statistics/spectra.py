@@ -9,6 +9,7 @@ from scipy.special import ndtr
 from lcm_analysis import advice
 from lcm_analysis.conventions import MASS_PER_CUBED_RADIUS
 from lcm_analysis.errors import AnalysisError
+from lcm_analysis.reading.arguments import takes_run
 from lcm_analysis.reading.durations import Duration, in_seconds
 from lcm_analysis.reading.run import Run, dataset, has_particles
 from lcm_analysis.reading.times import at_times
@@ -19,6 +20,7 @@ _NEIGHBORS = 12  # a parcel's particle is spread as far as this many others of n
 _WIDEST = 0.25  # in ln(radius)
 
 
+@takes_run
 def spectra(run: Run, times: Sequence[Duration] | None = None, where: str = "domain") -> xr.Dataset:
     """Means of `mass_spectrum`, `number_spectrum` and `aerosol_spectrum` per unit ln(radius).
 

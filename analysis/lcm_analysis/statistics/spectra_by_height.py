@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from lcm_analysis.conventions import CLOUDY_WATER, MASS_PER_CUBED_RADIUS, RAIN_RADIUS
+from lcm_analysis.reading.arguments import takes_run
 from lcm_analysis.reading.parquet import Time
 from lcm_analysis.reading.run import Run, domain_of
 from lcm_analysis.statistics.aircraft import snapshot_drops
@@ -11,6 +12,7 @@ from lcm_analysis.statistics.aircraft import snapshot_drops
 _EDGES = np.geomspace(1e-6, 1e-2, 81)  # m; 20 bins a decade
 
 
+@takes_run
 def spectra_by_height(run: Run, time: Time | None = None) -> xr.Dataset:
     """Means over each level's cloudy cells, on `z` and `radius`, in the snapshots of a span of `time` or all.
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from lcm_analysis.conventions import CLOUDY_WATER
 from lcm_analysis.errors import AnalysisError
+from lcm_analysis.reading.arguments import takes_run
 from lcm_analysis.reading.history_index import by_id
 from lcm_analysis.reading.parquet import Ids
 from lcm_analysis.reading.run import Run, domain_of, has_output, log_of
@@ -78,6 +79,7 @@ def entries_of(run: Run, lines: pd.DataFrame, cloud_base: float | None = None) -
     return entries.sort_values(["time", "id"], ignore_index=True)
 
 
+@takes_run
 def cloud_entries(
     run: Run, ids: Ids, cloud_base: float | None = None, follow: Follow = "drop"
 ) -> pd.DataFrame:

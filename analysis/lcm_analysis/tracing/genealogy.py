@@ -14,6 +14,7 @@ import pandas as pd
 
 from lcm_analysis.conventions import MASS_PER_CUBED_RADIUS
 from lcm_analysis.errors import AnalysisError
+from lcm_analysis.reading.arguments import takes_run
 from lcm_analysis.reading.durations import Duration, in_seconds
 from lcm_analysis.reading.parquet import TIME_TOLERANCE, Ids, time_range
 from lcm_analysis.reading.run import Run, has_output, known_ids, tracked_among
@@ -80,6 +81,7 @@ def _walk_back(run: Run, ids: np.ndarray, until: float) -> Iterator[tuple[EventR
             start += part.time.size
 
 
+@takes_run
 def ancestor_ids(run: Run, ids: Ids) -> np.ndarray:
     """The sorted ids of all particles whose water reached any of `ids`, directly or by way of others.
 
@@ -197,6 +199,7 @@ def _members(
     return members.sort_values(["water_share", "id"], ascending=[False, True])
 
 
+@takes_run
 def family_tree(run: Run, id: int, time: Duration | None = None) -> pd.DataFrame:
     """The collisions that made one drop, in the order they happened.
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from lcm_analysis.conventions import ACTIVATIONS
+from lcm_analysis.reading.arguments import takes_run
 from lcm_analysis.reading.durations import in_seconds
 from lcm_analysis.reading.history_index import by_id
 from lcm_analysis.reading.parquet import TIME_TOLERANCE, Ids, Time
@@ -95,10 +96,11 @@ def tracked_lines(run: Run, ids: Ids, follow: Follow) -> pd.DataFrame:
     """The `lineages` of particles that must have histories, with a warning if a main line is not whole."""
     lines = lineages(run, require_tracked(run, ids), follow)
     if follow == "drop":
-        warn_of_gaps(run, lines)
+        warn_of_gaps(run, lines, stacklevel=5)
     return lines
 
 
+@takes_run
 def life_history(
     run: Run,
     ids: Ids,

@@ -165,21 +165,24 @@ def untracked(run: Run, lines: pd.DataFrame) -> pd.DataFrame:
     return gaps[missed]
 
 
-def warn_of_gaps(run: Run, lines: pd.DataFrame) -> None:
-    """Say what keeps the main lines in `lines` from being whole, if anything does."""
+def warn_of_gaps(run: Run, lines: pd.DataFrame, stacklevel: int = 4) -> None:
+    """Say what keeps the main lines in `lines` from being whole, if anything does.
+
+    The default `stacklevel` names the user's line if a public function calls this itself.
+    """
     if collides(run) and not has_output(run, "events/collision"):
         warnings.warn(
             f"{run.path}: has no collision log, so ids are followed and not main lines, and a droplet may "
             f"leap to the size of a raindrop that took it in. Run again with "
             f'{advice.switch_on("events/collision")}, or give follow="id".',
-            stacklevel=3,
+            stacklevel=stacklevel,
         )
     first = lines.loc[np.isinf(lines["since"]), "carrier"].to_numpy()
     if run.case.get("splitting", {}).get("enabled") and domain_of(run).is_clone(first).any():
         warnings.warn(
             f"{run.path}: has no log of splits, so a line starts with a clone's birth. Run again with "
             f"{advice.switch_on('events/split')}.",
-            stacklevel=3,
+            stacklevel=stacklevel,
         )
     if len(gaps := untracked(run, lines)):
         number, carrier, since, until = next(gaps.sort_values("since").itertuples(index=False))
@@ -189,5 +192,5 @@ def warn_of_gaps(run: Run, lines: pd.DataFrame) -> None:
         warnings.warn(
             f"id {number}: its main line was not tracked from {since:g} to {until:g} s, when particle "
             f"{carrier} carried it, so that stretch is left out.{others} Track them with {call}.",
-            stacklevel=3,
+            stacklevel=stacklevel,
         )

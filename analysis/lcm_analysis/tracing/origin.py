@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from lcm_analysis.errors import AnalysisError
+from lcm_analysis.reading.arguments import takes_run
 from lcm_analysis.reading.durations import Duration
 from lcm_analysis.reading.parquet import TIME_TOLERANCE, Ids
 from lcm_analysis.reading.run import Run, domain_of, has_output, log_of, tracked_among
@@ -17,6 +18,7 @@ ENTRY = {"time": "entry_time", "x": "entry_x", "y": "entry_y", "z": "entry_heigh
 ACTIVATION = {"time": "activation_time", "z": "activation_height"}
 
 
+@takes_run
 def origin(run: Run, id: int, time: Duration | None = None) -> pd.DataFrame:
     """The drop and all its ancestors, indexed by id, the largest source of water first.
 
@@ -93,6 +95,7 @@ def last_before_or_first_after(found: pd.DataFrame, first: pd.Series, last: pd.S
     return pd.concat([early, late]).drop_duplicates("id").set_index("id")
 
 
+@takes_run
 def luck(run: Run, ids: Ids, until_radius: float | None = None, follow: Follow = "drop") -> pd.DataFrame:
     """Tracked drops' collisions against the number expected along their main lines, indexed by id.
 

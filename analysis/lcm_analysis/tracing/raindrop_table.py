@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from lcm_analysis.conventions import MASS_PER_CUBED_RADIUS, RAIN_RADIUS
+from lcm_analysis.reading.arguments import takes_run
 from lcm_analysis.reading.parquet import TIME_TOLERANCE, Ids
 from lcm_analysis.reading.run import Run, domain_of, has_output, known_ids, log_of
 from lcm_analysis.tracing.cloud_entries import ROUTES, entries_of, passages_of
@@ -43,7 +44,10 @@ COLUMNS = {
     "release_y": ("m", "y of that center"),
     "release_height": ("m", "height of that center"),
     "release_dry_radius": ("m", "the founder's dry radius"),
-    "entry_time": ("s", "when the drop last entered the cloud before its activation"),
+    "entry_time": (
+        "s",
+        "when it last entered the cloud before its activation; to a step with the activation log",
+    ),
     "entry_x": ("m", "x of that entry"),
     "entry_y": ("m", "y of that entry"),
     "entry_height": ("m", "height of that entry"),
@@ -138,9 +142,8 @@ def _entry_and_activation(run: Run, lines: pd.DataFrame, until: pd.Series) -> pd
     elif tracking:
         activations = passages_of(run, lines)
     if activations is not None:
-        table = table.join(
-            last_before_or_first_after(activations, until, until)[list(ACTIVATION)].rename(columns=ACTIVATION)
-        )
+        activations = last_before_or_first_after(activations, until, until).reindex(table.index)
+        table = table.join(activations[list(ACTIVATION)].rename(columns=ACTIVATION))
     if entries:
         # The first row in the cloud may come up to an interval after a logged activation.
         activated = table["activation_time"].fillna(until)
@@ -148,6 +151,11 @@ def _entry_and_activation(run: Run, lines: pd.DataFrame, until: pd.Series) -> pd
             pd.concat(entries), activated + longest_interval(run) - 2.0 * TIME_TOLERANCE, until
         )
         table = table.join(chosen.reindex(columns=list(ENTRY)).rename(columns=ENTRY))
+        if activations is not None and "entrainment_time" in activations:  # the log knows the very step
+            late = (table["entry_time"] - activations["entrainment_time"]).between(0.0, longest_interval(run))
+            late |= table["entry_time"] > table["activation_time"]
+            table["entry_time"] = table["entry_time"].mask(late, activations["entrainment_time"])
+            table["entry_height"] = table["entry_height"].mask(late, activations["entrainment_height"])
     return table
 
 
@@ -203,6 +211,7 @@ def summary_of(run: Run, lines: pd.DataFrame) -> pd.DataFrame:
     return table
 
 
+@takes_run
 def raindrop_table(run: Run, ids: Ids) -> pd.DataFrame:
     """A row for each drop's main line, indexed by id, in the order of `ids`.
 

@@ -5,6 +5,7 @@ import pandas as pd
 
 from lcm_analysis import advice
 from lcm_analysis.errors import AnalysisError
+from lcm_analysis.reading.arguments import takes_run
 from lcm_analysis.reading.parquet import Ids
 from lcm_analysis.reading.run import Run, known_ids, log_of
 from lcm_analysis.tracing.main_line import collisions_along, lineages
@@ -13,6 +14,7 @@ _DENSITY_OVER_TENSION = 1000.0 / 0.0728  # of water at 20 degrees Celsius [s^2/m
 _UNITS = {"id": "1", "time": "s", "larger": "m", "smaller": "m", "taken": "1", "relative_speed": "m s-1"}
 
 
+@takes_run
 def weber_numbers(run: Run, ids: Ids, until_radius: float | None = None) -> pd.DataFrame:
     """A row for each collision along the drops' main lines, with its `weber_number`.
 

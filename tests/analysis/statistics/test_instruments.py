@@ -74,6 +74,9 @@ def test_the_mixing_diagram_tells_homogeneous_from_inhomogeneous_mixing(make_run
     assert homogeneous_mixing(0.8, 0.352) == approx(0.912)
     assert la.mixing_diagram(run, adiabatic_number=2e8)["number_ratio"][0] == approx(0.5)
     assert la.mixing_diagram(run, 0).empty
+    for per_mg in (25, "25 cm^-3"):
+        with pytest.raises(la.AnalysisError, match="per kg"):
+            la.mixing_diagram(run, adiabatic_number=per_mg)
 
 
 def test_spectra_by_height_are_means_over_cloudy_cells_with_their_rain(make_run):

@@ -167,7 +167,10 @@ def test_the_table_gives_the_start_and_activation_of_the_drop_and_not_of_the_id(
         "collisions",
         "time",
     ]
-    assert table.loc[0, names].tolist() == [10, 150, 10, 555, 15, 1, 40]
+    assert table.loc[0, names].tolist() == [10, 150, 6, 555, 15, 1, 40]
+    assert (
+        table.loc[0, "entry_height"] == 540
+    )  # the log's, since the first row in cloud follows the activation
     growth = table.loc[0, ["diffusion_mass", "collection_mass"]] / MASS
     assert growth.tolist() == approx([40, 8015 + 26], rel=1e-9)
     assert np.isnan(table["rain_time"][11])
