@@ -4,10 +4,19 @@ import importlib
 from itertools import product
 from pathlib import Path
 
+import pandas as pd
 import pytest
+import xarray as xr
 from pytest import approx
 
 import lcm
+
+ONE_LEVEL_OF_PARTICLES = {
+    "grid.cells": [1, 8, 8],
+    "time.end": 0,
+    "bubble": {},
+    "particles": {"per_cell": 16, "top": 20, "sampling": "inverse_cdf"},
+}
 
 
 @pytest.fixture
@@ -57,6 +66,13 @@ def test_the_maritime_aerosol_has_its_number_above_the_least_radius(tool):
     )
 
 
+def test_the_two_products_of_one_collision_count_as_one_event(tool):
+    count = tool("activation").independent_events
+    events = pd.DataFrame({"dry_radius": [2e-7, 2e-7, 3e-7, 4e-7], "weight": [4e11, 4e11, 8e11, 8e11]})
+    assert count(events) == approx(3) and count(events[:0]) == 0
+    assert count(events.assign(weight=[1.0, 1.0, 1e9, 1.0])) == approx(1)
+
+
 @pytest.mark.long
 def test_a_clean_cloud_rains_and_its_twins_start_narrow(tool, rain_replay, tmp_path):
     raindrops = tool("raindrops")
@@ -69,3 +85,16 @@ def test_a_clean_cloud_rains_and_its_twins_start_narrow(tool, rain_replay, tmp_p
     assert routes["drop"]["half are raindrops (min)"] < routes["id"]["half are raindrops (min)"]
     figure = raindrops.draw(tmp_path, {(raindrops.Member(1), key): paths[key] for key in paths}, [])
     assert [len(panel.lines) for panel in figure.axes[1:]] == [2] * 6
+
+
+def test_a_cells_radii_count_all_its_particles(tool):
+    """A quarter of the particles have the radius R, and the others next to none."""
+    all_particles = tool("all_particles")
+    case = lcm.load_case("bubble_thesis", ONE_LEVEL_OF_PARTICLES)
+    with lcm.Simulation(case, threads=1, extensions=all_particles.MOMENTS) as simulation:
+        simulation.set_particles(simulation.particles["id"][::4], radius=16e-6)
+        fields = xr.Dataset({name: (list("xyz"), values) for name, values in simulation.fields.items()})
+    radii = all_particles.radii(fields)
+    assert radii["volume_radius"][..., 0].to_numpy() == approx(16e-6 / 4 ** (1 / 3), rel=1e-3, abs=0)
+    assert radii["width"][..., 0].to_numpy() == approx(16e-6 * 3**0.5 / 4, rel=1e-3, abs=0)  # 0.01 um of 16
+    assert radii["width"][..., 1:].isnull().all()

@@ -65,6 +65,7 @@ SETUP = {
     "output": {"timeseries": 60, "profiles": 120, "fields": 300, "checkpoint": "30 min"},
 }
 SPAN = (5400.0, None)  # after the spin-up
+BY_COLLECTION = ["collection_unactivated", "collection_activated"]
 # Maritime aerosol (Jaenicke 1993): relative number, median radius [m] and log10(sigma).
 MODES = ((133.0, 0.0039e-6, 0.657), (66.6, 0.133e-6, 0.210), (3.06, 0.29e-6, 0.396))
 COLORS = {100: "#1f6fb2", 600: "#c8312b"}  # by aerosols per cm^3 above the least radius
@@ -90,10 +91,9 @@ def folder_of(home: Path, concentration: int, seed: int) -> Path:
 
 
 def run_all(home: Path, study: Study, seeds: range, given: Namespace) -> None:
-    threads = given.threads
     for seed, concentration in product(seeds, given.aerosol):
         folder = folder_of(home, concentration, seed)
-        once(folder, partial(lcm.run, case_of(study, concentration, seed), folder, threads=threads), threads)
+        once(folder, partial(lcm.run, case_of(study, concentration, seed), folder), threads=given.threads)
 
 
 def droplets(run: la.Run) -> float:
@@ -135,18 +135,26 @@ def figures_of(folder: Path) -> dict[str, float]:
     }
 
 
-def pooled(folders: list[Path]) -> str:
-    """The rarity of activation by collection over all seeds, with the 95 % interval of its count.
+def independent_events(events: pd.DataFrame) -> float:
+    """How many independent events of equal weight would be as precise as these (Kish's effective size).
 
-    The interval is Poisson's, so it holds for equal weights. With unequal ones it is too narrow.
+    Two super-droplets of equal weight both become their collision's product, and then mostly both activate.
+    They have the same dry radius, by which they count as one.
     """
-    table = pd.DataFrame([la.activation_summary(la.open_run(folder), SPAN) for folder in folders])
-    collected = table[["collection_unactivated", "collection_activated"]].to_numpy().sum()
-    if not (count := table["collectional_particles"].sum()):
+    weights = events.groupby("dry_radius")["weight"].sum()
+    return weights.sum() ** 2 / (weights**2).sum() if len(weights) else 0.0
+
+
+def pooled(folders: list[Path]) -> str:
+    """The rarity of activation by collection over all seeds, with Poisson's 95 % interval."""
+    runs = [la.open_run(folder) for folder in folders]
+    table = pd.DataFrame([la.activation_summary(run, SPAN) for run in runs])
+    events = pd.concat([run.events("activation", time=SPAN) for run in runs])
+    if not (count := independent_events(events[events["kind"].isin(BY_COLLECTION)])):
         return "no super-droplet was activated by collection"
-    rarity = table["activations"].sum() / collected
+    rarity = table["activations"].sum() / table[BY_COLLECTION].to_numpy().sum()
     low, high = rarity * count / gammaincinv([count + 1, count], [0.975, 0.025])
-    return f"1 activation in {rarity:.0f} ({low:.0f} to {high:.0f}), from {count:.0f} super-droplets"
+    return f"1 activation in {rarity:.0f} ({low:.0f} to {high:.0f}), from {count:.0f} independent events"
 
 
 def draw(folders: dict[Path, int]) -> Figure:

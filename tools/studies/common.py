@@ -77,8 +77,8 @@ def complete(folder: Path) -> bool:
     return (folder / "run.json").exists() and la.open_run(folder).info["status"] == "complete"
 
 
-def once(folder: Path, start: Callable[[], object], threads: int | None) -> None:
-    """Start a run, go on with it, or leave it if it is complete.
+def once(folder: Path, start: Callable[..., object], **options: Any) -> None:
+    """Start a run, go on with it, or leave it if it is complete. `start` and `lcm.resume` take the `options`.
 
     Its CPU time is noted beside it, but for that of a process which was killed outright. Once it is complete
     its checkpoints are removed, since they are most of its size.
@@ -87,7 +87,7 @@ def once(folder: Path, start: Callable[[], object], threads: int | None) -> None
         return
     began = time.process_time()
     try:
-        lcm.resume(folder, threads=threads) if (folder / "run.json").exists() else start()
+        lcm.resume(folder, **options) if (folder / "run.json").exists() else start(**options)
     finally:
         spent = time.process_time() - began
         if folder.exists():

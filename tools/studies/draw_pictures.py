@@ -28,7 +28,7 @@ def draw(replay: Path, study: Path | None, out: Path) -> list[Path]:
     if not (ids := run.info.get("replay", {}).get("picked", [])[:DROPS]):
         raise SystemExit(f"{replay}: is no replay of picked drops. See --help for how to make one.")
     figures = {
-        "bubble.png": la.plot_cross_sections(run, ids),
+        "bubble.png": la.plot_cross_sections(run, ids, [720, 1080, 1440, 1800]),
         "family-tree.png": la.plot_family_tree(run, ids[0]),
         "radar.png": la.plot_radar(run),
     }

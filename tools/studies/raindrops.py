@@ -19,6 +19,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
+from all_particles import MOMENTS, spectra_of
 from common import Settings, Study, arguments, complete, cpu_minutes, cpu_seconds, main, once, over_seeds
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -61,11 +62,14 @@ OUTPUT = {
     "events": {"collision": False, "fallout": False, "split": False, "merge": False, "largest": 1000},
     "output": {"timeseries": 20, "profiles": 360, "fields": 360, "checkpoint": 720},
 }
+REPLAYED = {"output.fields": 60}
 KERNELS = {"hall": "gravitational", "ayala_wang": "turbulent"}
 CONCENTRATIONS = (70, 20, 150)  # per cm^3
 COLORS = {"hall": "#1f6fb2", "ayala_wang": "#c8312b"}
 RAIN = 40e-6  # m
-FOLLOWED = {"drop": "main lines", "id": "ids"}
+DROPS = 50  # that are followed
+Follow = Literal["drop", "id"]
+FOLLOWED: dict[Follow, str] = {"drop": "main lines", "id": "ids"}
 # Equal droplets never collide by gravity. The thesis spreads them by 0.05 um, and this aerosol does likewise.
 TWINS = {
     "history.ids": [],
@@ -118,14 +122,11 @@ def run_all(home: Path, study: Study, seeds: range, given: Namespace) -> None:
         chosen = [each for each in clouds(seed) if each.concentration in given.droplets]
         for member in chosen + samplings(seed) * given.sampling:
             first, second = member.folder(home), member.folder(home, replay=True)
-            once(first, partial(lcm.run, member.case(study), first, threads=threads), threads)
+            once(first, partial(lcm.run, member.case(study), first), threads=threads)
             if member in clouds(seed):
                 drops = len(la.open_run(first).largest)
-                once(
-                    second,
-                    partial(lcm.replay, first, second, largest=drops, every=10, threads=threads),
-                    threads,
-                )
+                replay = partial(lcm.replay, first, second, largest=drops, every=10, overrides=REPLAYED)
+                once(second, replay, threads=threads, extensions=MOMENTS)
 
 
 def first_time(series: pd.Series, level: float) -> float:
@@ -142,15 +143,20 @@ def rain_of(folder: Path) -> dict[str, float]:
         "most rain (g/m2)": 1e3 * rain.max(),
         "rain is 0.1 % of the most water (min)": first_time(rain, 1e-3 * water),
         "rain at the ground (g/m2)": 1e3 * series["precipitation"].iloc[-1],
+        "largest updraft (m/s)": series["w_max"].max(),
         "largest radius (um)": 1e6 * run.largest["radius"].max(),
         "CPU s": cpu_seconds(folder),
     }
 
 
-def paths_of(folder: Path, count: int = 50, follow: Literal["drop", "id"] = "drop") -> pd.DataFrame:
+def chosen_ids(run: la.Run, count: int, follow: Follow) -> pd.Series:
+    return la.potential_raindrops(run, count, entered_before=720, follow=follow)["id"]
+
+
+def paths_of(folder: Path, count: int = DROPS, follow: Follow = "drop") -> pd.DataFrame:
     """By time, the potential raindrops' mean, and that of their twins."""
     run = la.open_run(folder)
-    ids = la.potential_raindrops(run, count, entered_before=720, follow=follow)["id"]
+    ids = chosen_ids(run, count, follow)
     history = la.life_history(run, ids, follow=follow)
     twins = lcm.adiabatic_twins(lcm.load_case(folder / "case.toml", TWINS), history)
     # Twins whose trajectory has reached the ground keep their record.
@@ -190,7 +196,14 @@ def route_of(paths: pd.DataFrame) -> dict[str, float]:
     }
 
 
-Paths = dict[tuple[Member, str], pd.DataFrame]  # by member, and by what is followed
+def cells_of(folder: Path, follow: Follow, paths: pd.DataFrame) -> dict[str, float]:
+    """The spectra of the drops' cells, as the thesis counts them."""
+    run = la.open_run(folder)
+    history = la.life_history(run, chosen_ids(run, DROPS, follow), follow=follow)
+    return spectra_of(run, history, la.rapid_growth_time(paths))
+
+
+Paths = dict[tuple[Member, Follow], pd.DataFrame]  # by member, and by what is followed
 
 
 def draw(home: Path, paths: Paths, rains: list[Member]) -> Figure:
@@ -253,7 +266,10 @@ def analyze(home: Path, seeds: range) -> None:
     rains = [each._asdict() | rain_of(each.folder(home)) for each in done(clouds)]
     sampled = [each._asdict() | rain_of(each.folder(home)) for each in done(samplings)]
     routes = [
-        each._asdict() | {"following": FOLLOWED[follow]} | route_of(mean)
+        each._asdict()
+        | {"following": FOLLOWED[follow]}
+        | route_of(mean)
+        | cells_of(each.folder(home, replay=True), follow, mean)
         for (each, follow), mean in paths.items()
     ]
     for rows, keys in (
