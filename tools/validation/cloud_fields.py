@@ -1,6 +1,6 @@
 """BOMEX, DYCOMS-II RF02 and RICO against other models.
 
-    python tools/validation/cloud_fields.py bomex|dycoms|rico|rico_day [--out DIR] [--dales DIR] [--threads N]
+    python tools/validation/cloud_fields.py CASE [--out DIR] [--dales DIR] [--threads N] [--kernel NAME]
 
 The ranges are those of the other models, with their sources beside them below.
 A run that is already in --out goes on, or is only analyzed. The figure goes there too. Exits with 1 if a
@@ -13,7 +13,6 @@ import argparse
 import sys
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 import lcm
@@ -72,7 +71,7 @@ def judge(run, start, ranges, theirs=None):
     """Print the means after `start`, and return whether each lies in its range."""
     series, good = la.field_statistics(run).sel(time=slice(start + 1, None)), True
     for name, (label, scale, column) in MEASURES.items():
-        if not np.nanmax(series[name], initial=0.0):
+        if not (series[name] > 0.0).any():
             continue
         value = float(series[name].mean()) * scale
         line = f"  {label:<30}{value:9.4g}"
@@ -99,11 +98,17 @@ def draw_series(axes, names, runs, theirs=None):
     style.legend_above(axes[0], 3)
 
 
-def bomex(options):
-    run, theirs = finished("bomex", "bomex", options), dales(options, "bomex_dales_timeseries")
+def bomex(options, name="bomex", changes=None):
+    run, theirs = finished("bomex", name, options, changes), dales(options, "bomex_dales_timeseries")
     figure, axes = style.panels(1, 4, 2.0, top=0.35)
     draw_series(axes, ["cloud_cover", "liquid_water_path", "cloud_top", "w_max"], {"lcm": run}, theirs)
     return figure, judge(run, 3 * 3600, BOMEX, theirs)
+
+
+def bomex_bulk(options):
+    """With a saturation adjustment in place of the particles: how much of the water path is the flow's."""
+    changes = {"microphysics.scheme": "kessler", "bulk.autoconversion": False, "bulk.accretion": False}
+    return bomex(options, "bomex_bulk", changes)
 
 
 def dycoms(options):
@@ -137,6 +142,26 @@ def rico(options):
     return figure, True
 
 
+def aerosol_kept(run, top=2800.0):
+    """By hour, the aerosol below `top` [m] over that at the start, and the share that was replenished."""
+    rows = {}
+    for hour in range(0, round(run.info["time"] / 3600) + 1, 4):
+        drops = run.snapshots(
+            time=(3600.0 * hour, 3600.0 * hour + 60), columns=["id", "z", "weight", "dry_radius"]
+        )
+        drops = drops[drops["z"] < top]
+        number, volume = drops["weight"], drops["weight"] * drops["dry_radius"] ** 3
+        rows[hour] = {
+            "number": number.sum(),
+            "number above 0.1 um": number[drops["dry_radius"] > 1e-7].sum(),
+            "dry volume": volume.sum(),
+            "super-droplets": len(drops),
+            "replenished": number[drops["id"] >= run.info["ids"]["first_new"]].sum() / number.sum(),
+        }
+    table = pd.DataFrame(rows).T.rename_axis("hour")
+    return (table / table.iloc[0]).assign(replenished=table["replenished"])
+
+
 def rico_day(options):
     """A day of RICO with particles on a quarter of the published area, beside one run of UCLA-LES.
 
@@ -151,8 +176,9 @@ def rico_day(options):
         "inversion_height": 2338,
         "precipitation_rate": 0.065,
     }
-    changes = {"grid.cells": [64, 64, 100], "particles.per_cell": 8, "output.checkpoint": "30 min"}
-    run = finished("rico", "rico_day", options, changes)
+    changes = {"grid.cells": [64, 64, 100], "particles.per_cell": 8, "collision.kernel": options.kernel}
+    changes |= {"output.checkpoint": "30 min", "output.snapshots": "4 h"}
+    run = finished("rico", f"rico_day_{options.kernel}", options, changes)
     hours = la.field_statistics(run, every=3600).sel(time=slice(20 * 3600 + 1, None))
     print(f"  {'hours 20 to 24':<30}{'lcm':>9}{'UCLA-LES':>10}   lcm's hourly means")
     for name, value in theirs.items():
@@ -161,10 +187,7 @@ def rico_day(options):
         print(f"  {label:<30}{ours.mean():9.4g}{value:10.4g}   {ours.min():.4g} to {ours.max():.4g}")
     fraction = run.profiles["cloud_fraction"].sel(time=slice(20 * 3600 + 1, None)).mean("time")
     print(f"  peak cloud fraction {fraction.max():.3f} at {fraction.idxmax():.0f} m; theirs 0.049 at 700 m")
-    # Replenishing should keep the aerosol, without making ever more particles.
-    aerosol = (run.profiles["aerosol_spectrum"] * run.profiles["log_width"]).sum("radius")
-    for label, series in (("aerosol", aerosol), ("super-droplets", run.timeseries["particle_count"])):
-        print(f"  {label} at the end, over those at the start: {float(series[-1] / series[0]):.3f}")
+    print(aerosol_kept(run).to_string(float_format="{:.3f}".format))
     figure, axes = style.panels(1, 4, 2.0, top=0.35)
     names = ["cloud_cover", "liquid_water_path", "rain_water_path", "precipitation_rate"]
     for panel, name in zip(axes, names, strict=True):
@@ -174,12 +197,13 @@ def rico_day(options):
 
 
 def main():
-    parts = {"bomex": bomex, "dycoms": dycoms, "rico": rico, "rico_day": rico_day}
+    parts = {each.__name__: each for each in (bomex, bomex_bulk, dycoms, rico, rico_day)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("case", choices=list(parts))
     parser.add_argument("--out", type=Path, default=Path("runs/cloud_fields"))
     parser.add_argument("--dales", type=Path)
     parser.add_argument("--threads", type=int)
+    parser.add_argument("--kernel", choices=["ayala_wang", "hall"], default="ayala_wang", help="of rico_day")
     options = parser.parse_args()
     figure, good = parts[options.case](options)
     figure.savefig(options.out / f"{options.case}.png", dpi=90)

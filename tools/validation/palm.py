@@ -1,6 +1,6 @@
 """Four comparisons with PALM, and the water budget of the whole bubble run.
 
-    python tools/validation/palm.py [dry moist cbl water import_dry import_moist import_cbl rain]
+    python tools/validation/palm.py [dry moist palm_air cbl water import_dry import_moist import_cbl rain]
 
 Prints each figure beside its tolerance, and exits with 1 if any is missed. All take about twenty minutes.
 The last four run what `lcm import` makes of PALM's own parameter files.
@@ -9,13 +9,17 @@ The last four run what `lcm import` makes of PALM's own parameter files.
 import sys
 import tempfile
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 import lcm
+from lcm.case import settings
+from lcm.domain.grid import hydrostatic
 from lcm.palm.convert import import_palm
 from lcm.physics.constants import GRAVITY
 
@@ -58,7 +62,7 @@ def dry(case: lcm.Case | None = None) -> Iterator[Check]:
     yield "dry bubble: w_max to 900 s, relative", error.max(), 0.06
 
 
-def moist(case: lcm.Case | None = None) -> Iterator[Check]:
+def moist(case: lcm.Case | None = None, label: str = "moist bubble") -> Iterator[Check]:
     particles = {
         "aerosol": [{"concentration": "70 cm^-3", "radius": "0.01 um"}],
         "particles.start": 300,
@@ -68,8 +72,28 @@ def moist(case: lcm.Case | None = None) -> Iterator[Check]:
     changes = {"time.end": 1080} | ({} if case else AS_PALM | particles)
     ours, palm = series(changes, case=case or "bubble").loc[720:], reference("bubble_moist")
     error = 1e3 * ours.liquid_water_path / palm.liquid_water_path_g_m2 - 1.0
-    yield "moist bubble: water path, 720 to 1080 s, relative", error.abs().max(), 0.2
-    yield "moist bubble: cloud top, 720 to 1080 s [m]", (ours.cloud_top - palm.cloud_top_m).abs().max(), 150.0
+    yield f"{label}: water path, 720 to 1080 s, relative", error.abs().max(), 0.2
+    yield f"{label}: cloud top, 720 to 1080 s [m]", (ours.cloud_top - palm.cloud_top_m).abs().max(), 150.0
+
+
+def palm_air() -> Iterator[Check]:
+    """The moist bubble in air that is as near to saturation as PALM's.
+
+    PALM's pressure is that of a dry adiabat from the ground. Its saturation pressure is 0.36 % below ours,
+    for which 0.36 % more vapor stands in.
+    """
+
+    def on_dry_adiabat(grid, surface_pressure, profile, anelastic):
+        def neutral(name, heights):
+            return profile(name, 0.0 * heights) * (name == "theta")
+
+        ours = hydrostatic(grid, surface_pressure, profile, anelastic)
+        return replace(ours, pressure=hydrostatic(grid, surface_pressure, neutral).pressure)
+
+    case = imported("bubble_moist")
+    moister = lcm.load_case(case, {"atmosphere.qv": [1.0036 * each for each in case.atmosphere.qv]})
+    with patch.object(settings, "hydrostatic", on_dry_adiabat):
+        yield from moist(moister, "in PALM's air")
 
 
 def rain() -> Iterator[Check]:
@@ -124,7 +148,7 @@ def water() -> Iterator[Check]:
 
 
 def main() -> None:
-    comparisons, missed = {"dry": dry, "moist": moist, "cbl": cbl, "water": water}, False
+    comparisons, missed = {each.__name__: each for each in (dry, moist, palm_air, cbl, water)}, False
     comparisons["import_dry"] = lambda: dry(imported("bubble_dry"))
     comparisons["import_moist"] = lambda: moist(imported("bubble_moist"))
     comparisons["import_cbl"] = lambda: cbl(imported("cbl"))

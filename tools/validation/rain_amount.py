@@ -71,6 +71,7 @@ def convergence(results: Results) -> bool:
     for concentration in (70, 150):
         seeds = {16: 16, 64: 4, 256: 2, 512: 1}
         rain = {n: row(results, "defaults", concentration, n, count, {}) for n, count in seeds.items()}
+        row(results, "resting off", concentration, 256, 2, {"particles.resting": False})
         print(f"16 against 256 a cell: {rain[16] / rain[256] - 1.0:+.0%}; the limit is {LIMIT:.0%}")
         met &= abs(rain[16] / rain[256] - 1.0) <= LIMIT
     return met

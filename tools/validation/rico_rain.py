@@ -1,4 +1,4 @@
-"""Why `rico_small` has less rain water than UCLA-LES: the two-moment scheme, with one change at a time.
+"""Why `rico_small` has less rain and more cover than UCLA-LES: the two-moment scheme, with some changes.
 
     python tools/validation/rico_rain.py [NAME ...] [--out DIR]
 
@@ -52,10 +52,17 @@ def raindrops(air):
 
 
 OTHER_CONVERSION = [cloud_water, rain_water, raindrops]
+# UCLA-LES has Smagorinsky's closure and monotonic scalars, by vanZanten's slides on the intercomparison.
+SMAGORINSKY = {"flow.closure": "smagorinsky"}
+SECOND_ORDER = {"flow.scalar_advection": "mpdata"}
+DRIER = {"atmosphere.qv": [0.016, 0.0138, 0.0024, 0.0018]}  # the published humidities as mixing ratios
 EXPERIMENTS = {
     "plain": ({}, []),
     "wide": ({"grid.cells": [64, 64, 100]}, []),
     "seifert_beheng": (WITHOUT_CONVERSION, OTHER_CONVERSION),
+    "smagorinsky": (SMAGORINSKY, []),
+    "mpdata": (SECOND_ORDER, []),
+    "drier": (DRIER, []),
 }
 MEASURES = {"cloud_cover": 1.0, "liquid_water_path": 1e3, "rain_water_path": 1e3, "cloud_top": 1.0}
 
